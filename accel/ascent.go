@@ -4,6 +4,8 @@ import (
 	"math"
 	"math/bits"
 
+	"github.com/ppgnode/ppgnode/internal/simd"
+
 	"gonum.org/v1/gonum/floats"
 )
 
@@ -37,9 +39,7 @@ func climb(c climber, x []float64, alpha float64, effort Effort) {
 func (s *serial) Prox(dst, v []float64, alpha float64, effort Effort) {
 	floats.AddScaledTo(dst, v, -alpha, s.slope)
 	climb(s, dst, alpha, effort)
-	for k := range dst {
-		s.slope[k] = (v[k] - dst[k]) / alpha
-	}
+	simd.Difference(s.slope, v, dst, 1/alpha)
 }
 
 // progress is the state of a pass, which threads take in several stretches.

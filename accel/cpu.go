@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"runtime"
 
-	"github.com/ppgnode/ppgnode/accel/internal/simd"
+	"github.com/ppgnode/ppgnode/internal/simd"
 )
 
 // minThreadWork is the fewest stored numbers worth a thread of their own.

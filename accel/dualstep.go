@@ -32,7 +32,7 @@ func (l Loss) step(u, y, beta, q float64) float64 {
 // quickLogisticStep is logisticStep with one Newton step where that moves the margin
 // little. It has the same fixed points and costs a single exponential.
 func quickLogisticStep(margin, p, q float64) float64 {
-	target := 1 / (1 + math.Exp(margin))
+	target := 1 / (1 + exp(margin))
 	move := (target - p) / (1 + q*target*(1-target))
 	if math.Abs(q*move) < 0.5 {
 		return p + move
@@ -51,7 +51,7 @@ func logisticStep(margin, p, q float64) float64 {
 	floor := max(0, free)
 	s := clamp(margin, floor, free+q)
 	for range maxNewton {
-		p = 1 / (1 + math.Exp(s))
+		p = 1 / (1 + exp(s))
 		move := (free + q*p - s) / (1 + q*p*(1-p))
 		if !(math.Abs(move) > 1e-8) {
 			p -= move * p * (1 - p)

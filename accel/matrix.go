@@ -5,7 +5,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/ppgnode/ppgnode/accel/internal/simd"
+	"github.com/ppgnode/ppgnode/internal/simd"
 )
 
 // A Matrix stores rows in exactly one of three ways: Dense, Dense32 or compressed

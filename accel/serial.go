@@ -6,7 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/ppgnode/ppgnode/accel/internal/simd"
+	"github.com/ppgnode/ppgnode/internal/simd"
 )
 
 // row is what a pass needs of one row, in half a cache line.
@@ -65,6 +65,21 @@ func (s *serial) fetch(soon, later *row) {
 	} else {
 		simd.Prefetch(&later.beta, nil, nil)
 	}
+}
+
+// Footprint lists the memory that a pass starts with.
+func (s *serial) Footprint(f *simd.Footprint) {
+	simd.Hold(f, s)
+	simd.HoldAll(f, s.slope)
+	simd.HoldAll(f, s.rows)
+	simd.HoldAll(f, s.rests)
+	simd.HoldAll(f, s.awake[:cap(s.awake)])
+	m := s.matrix
+	simd.Hold(f, m)
+	simd.HoldAll(f, m.Index)
+	simd.HoldAll(f, m.Value)
+	simd.HoldAll(f, m.Dense)
+	simd.HoldAll(f, m.Dense32)
 }
 
 // score returns a·x for row r and, if the rows are dense, starts fetching row next.

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"io"
 	"math"
+	"sync"
 
 	"github.com/vmihailenco/msgpack/v5"
 )
@@ -25,6 +26,17 @@ type coder struct {
 	in      *bytes.Reader
 	decoder *msgpack.Decoder
 	err     error
+}
+
+// rulers saves an allocation for each message.
+var rulers = sync.Pool{New: func() any { return new(coder) }}
+
+func measure(walk func(*coder)) int {
+	c := rulers.Get().(*coder)
+	defer rulers.Put(c)
+	c.size = 0
+	walk(c)
+	return c.size
 }
 
 func encode(dst []byte, walk func(*coder)) []byte {

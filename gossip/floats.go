@@ -65,7 +65,7 @@ func (c *coder) floats(field *[]float64) {
 	}
 	nonzeros := 0
 	for _, x := range *field {
-		if x != 0 {
+		if math.Float64bits(x)<<1 != 0 { // x != 0, but with no branch
 			nonzeros++
 		}
 	}

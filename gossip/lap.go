@@ -93,10 +93,10 @@ func (m *Machine) fork(w *walker) {
 	m.forks = &forks{base: w, tokens: make([]*ppg.Token, m.tokens()), awaited: m.tokens()}
 	for fork := range m.tokens() {
 		at := positionOf(w.at.lap(), m.firstStep(fork))
-		if next := m.choose(at); next != m.place {
+		if next := m.choose(m.place, at); next != m.place {
 			m.sendToken(next, topicHop, at, h)
 		} else {
-			m.visit(&walker{w.token.Clone(), at, h.route})
+			m.visit(&walker{token: w.token.Clone(), at: at, route: h.route})
 		}
 	}
 }

@@ -89,6 +89,8 @@ type hop struct {
 	rho, alpha         float64
 	steering           [9]rough
 	z                  vector
+
+	carrier *walker // under a Cohost, what the sender has done with, for the receiver to use again
 }
 
 // A route is what travels with the token besides the method's own state.

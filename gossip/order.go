@@ -2,6 +2,7 @@ package gossip
 
 import (
 	"github.com/ppgnode/ppgnode/internal/draw"
+	"github.com/ppgnode/ppgnode/internal/graph"
 	"github.com/ppgnode/ppgnode/ppg"
 )
 
@@ -12,15 +13,15 @@ func (m *Machine) firstStep(fork int) int { return fork * len(m.view.present) / 
 
 func (m *Machine) forkOf(step int) int { return ((step+1)*m.tokens() - 1) / len(m.view.present) }
 
-// choose returns the place of the peer to visit at a position.
-func (m *Machine) choose(at position) int {
+// choose returns the place of the peer to visit at a position, after the one at from.
+func (m *Machine) choose(from int, at position) int {
 	n := len(m.view.present)
 	// A new generation draws afresh, lest it meet the same broken link at the same step.
 	lapSeed := draw.Mix(draw.Mix(m.config.Seed, uint64(m.progress.generations)), uint64(at.lap()))
 	roll := draw.Mix(^lapSeed, uint64(at.step()))
 	switch {
 	case m.view.links != nil:
-		return m.metropolis(roll)
+		return metropolis(m.view.links, from, roll)
 	case m.config.Order == ppg.Shuffle:
 		return draw.Permuted(lapSeed, n, at.step())
 	case m.tokens() == 1:
@@ -34,14 +35,22 @@ func (m *Machine) choose(at position) int {
 
 // metropolis takes a step of the walk that visits all peers equally often: it moves to a
 // random neighbour with probability min(1, own degree / the neighbour's).
-func (m *Machine) metropolis(roll uint64) int {
-	own := m.view.links.Neighbours(m.place)
+func metropolis(links *graph.Graph, from int, roll uint64) int {
+	own := links.Neighbours(from)
 	if len(own) == 0 {
-		return m.place
+		return from
 	}
 	next := int(own[draw.Below(roll, len(own))])
-	if draw.Below(draw.Mix(roll, 0), len(m.view.links.Neighbours(next))) < len(own) {
+	if draw.Below(draw.Mix(roll, 0), len(links.Neighbours(next))) < len(own) {
 		return next
 	}
-	return m.place
+	return from
+}
+
+// foresee tells the cohost of the two visits after the one at place.
+func (m *Machine) foresee(place int, at position) {
+	if at.step()+2 < len(m.view.present) {
+		next := m.choose(place, at+1)
+		m.cohost.Foresee(m.view.present[next], m.view.present[m.choose(next, at+2)])
+	}
 }

@@ -23,7 +23,7 @@ func TestEveryOrderVisitsPeersEqually(t *testing.T) {
 		var visits [n]float64
 		for lap := range laps {
 			for step := range n {
-				m.place = m.choose(positionOf(lap, step))
+				m.place = m.choose(m.place, positionOf(lap, step))
 				visits[m.place]++
 			}
 		}

@@ -3,6 +3,7 @@ package gossip
 import (
 	"flag"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -73,10 +74,11 @@ func (w *world) strike() {
 }
 
 // runSchedule runs a job through a storm of faults, which then clears.
-func runSchedule(seed uint64, tamper func(*host, *Message)) *world {
+func runSchedule(seed uint64, prepare func(*world)) *world {
 	random := rand.New(rand.NewPCG(seed, 2))
 	w := newWorld(seed, randomRules(random), 3)
-	w.tamper, w.revive = tamper, true
+	w.revive = true
+	prepare(w)
 	w.drop, w.repeat, w.straggle = pick(random, 0, 0.02, 0.2), pick(random, 0, 0.05, 0.3), pick(random, 0, 0.01, 0.1)
 	for _, h := range w.hosts {
 		w.after(w.upTo(100*time.Millisecond), h.start)
@@ -115,7 +117,7 @@ func TestFaultSchedules(t *testing.T) {
 	rebuilt := 0
 	for k := range uint64(count) {
 		seed := *firstSchedule + k
-		w := runSchedule(seed, nil)
+		w := runSchedule(seed, func(*world) {})
 		if w.faults != nil {
 			t.Fatalf("schedule %d: %s", seed, w.report())
 		}
@@ -125,6 +127,23 @@ func TestFaultSchedules(t *testing.T) {
 	}
 	if count >= 50 && rebuilt < count/3 {
 		t.Errorf("only %d of %d schedules broke a running job, which is too gentle", rebuilt, count)
+	}
+}
+
+// Handing on the token's memory must be invisible, even where messages are repeated or late.
+func TestCohostsRunAsSeparateMachinesDo(t *testing.T) {
+	for k := range uint64(*schedules / 6) {
+		seed := *firstSchedule + k
+		apart, together := runSchedule(seed, func(*world) {}), runSchedule(seed, func(w *world) { w.cohosted = true })
+		if together.faults != nil {
+			t.Fatalf("schedule %d: %s", seed, together.report())
+		}
+		for i, h := range apart.hosts {
+			want, got := h.outcome, together.hosts[i].outcome
+			if want != nil && (got == nil || !slices.Equal(got.X, want.X) || got.Traffic != want.Traffic) {
+				t.Fatalf("schedule %d: cohosted, %s ends with %+v, and otherwise with %+v", seed, h.self.Name, got, want)
+			}
+		}
 	}
 }
 
@@ -140,7 +159,7 @@ func TestSchedulesCatchMissingSafeguards(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			for seed := range uint64(600) {
-				if w := runSchedule(seed, tamper); w.faults != nil && strings.Contains(w.faults[0], "took a token that is off") {
+				if w := runSchedule(seed, func(w *world) { w.tamper = tamper }); w.faults != nil && strings.Contains(w.faults[0], "took a token that is off") {
 					return
 				}
 			}

@@ -13,7 +13,15 @@ type walker struct {
 	token *ppg.Token
 	at    position // of the next visit
 	route
+
+	// The visit in progress. It lives here so that a hop allocates little.
+	work    Work
+	machine *Machine
+	peer    *ppg.Peer
 }
+
+func (w *walker) run(space *ppg.Workspace) { w.peer.Visit(w.token, space) }
+func (w *walker) then()                    { w.machine.visited(w) }
 
 // A receipt is an acknowledgement not yet sent.
 type receipt struct {
@@ -50,7 +58,7 @@ func (m *Machine) acknowledge() {
 }
 
 func (m *Machine) visit(w *walker) {
-	t, peer := w.token, m.term.peer
+	t := w.token
 	m.nextHop = w.at + 1
 	m.note(w)
 	m.traffic.Visits++
@@ -59,7 +67,11 @@ func (m *Machine) visit(w *walker) {
 		floats.AddScaled(t.Z, 1/t.Rho, m.owed)
 		clear(m.owed)
 	}
-	m.do(&Work{Cost: m.term.cost, run: func(space *ppg.Workspace) { peer.Visit(t, space) }, then: func() { m.visited(w) }})
+	if w.work.then == nil {
+		w.work = Work{run: w.run, then: w.then}
+	}
+	w.work.Cost, w.machine, w.peer = m.term.cost, m, m.term.peer
+	m.do(&w.work)
 }
 
 func (m *Machine) note(w *walker) {
@@ -85,9 +97,14 @@ func (m *Machine) visited(w *walker) {
 
 // pass takes the token to the peer of its next visit.
 func (m *Machine) pass(w *walker) {
-	next := m.choose(w.at)
+	next := m.choose(m.place, w.at)
 	if next != m.place {
-		m.sendToken(next, topicHop, w.at, m.wrap(w))
+		h := m.wrap(w)
+		if m.cohost != nil {
+			h.carrier = w
+			m.foresee(next, w.at)
+		}
+		m.sendToken(next, topicHop, w.at, h)
 		m.acknowledge()
 	} else if !m.leaving {
 		m.visit(w)
@@ -119,7 +136,9 @@ func (m *Machine) wrap(w *walker) *hop {
 	t := w.token
 	h := &hop{changes: uint32(t.Changes), nextCheck: uint32(t.NextCheck), rho: t.Rho, alpha: t.Alpha}
 	for k, x := range steering(t) {
-		h.steering[k] = roughly(min(*x, 1e300))
+		if h.steering[k] = roughly(*x); *x > 1e300 {
+			h.steering[k] = roughly(1e300)
+		}
 	}
 	var read []float64
 	if h.z, read = pack(m.config.Wire, t.Z, m.reference, m.allowance(w)); h.z.width != 0 {
@@ -146,14 +165,18 @@ func (m *Machine) unwrap(message *Message) (*walker, error) {
 	if at.step() >= n || int(h.home) >= n {
 		return nil, errMalformed
 	}
-	if h.z.width == 0 {
-		z = slices.Clone(z)
+	w := h.carrier
+	if w == nil {
+		if w = (&walker{token: new(ppg.Token)}); h.z.width == 0 {
+			z = slices.Clone(z)
+		}
 	}
-	t := &ppg.Token{Z: z, Rho: h.rho, Alpha: h.alpha, Changes: int(h.changes), NextCheck: int(h.nextCheck)}
-	for k, x := range steering(t) {
+	w.at, w.route = at, h.route
+	*w.token = ppg.Token{Z: z, Rho: h.rho, Alpha: h.alpha, Changes: int(h.changes), NextCheck: int(h.nextCheck)}
+	for k, x := range steering(w.token) {
 		*x = h.steering[k].value()
 	}
-	return &walker{t, at, h.route}, nil
+	return w, nil
 }
 
 // steering lists the token's scalars that the invariant does not rest on.

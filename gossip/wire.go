@@ -19,9 +19,7 @@ func (m *Message) Size() int { return (bits.Len(uint(m.bodySize()))+6)/7 + m.bod
 
 func (m *Message) bodySize() int {
 	if m.size == 0 {
-		var c coder
-		m.code(&c)
-		m.size = c.size
+		m.size = measure(m.code)
 	}
 	return m.size
 }

@@ -50,7 +50,7 @@ func writeSamples(t *testing.T) {
 	}
 	note(nil, &Message{kind: kindEvict, extra: &extra{reason: "a twin"}})
 	for seed := range uint64(200) {
-		runSchedule(seed, note)
+		runSchedule(seed, func(w *world) { w.tamper = note })
 	}
 	slices.Sort(lines)
 	if err := os.WriteFile(samplesPath, []byte(strings.Join(lines, "")), 0o644); err != nil {

@@ -14,7 +14,7 @@ import (
 )
 
 // A world is a hostile network for machines, in virtual time. Every message and checkpoint
-// passes through its real encoding.
+// passes through its real encoding, unless the machines are cohosted.
 type world struct {
 	rules  Rules
 	dim    int
@@ -30,6 +30,7 @@ type world struct {
 	// revive restarts machines that have exited, so that a late peer finds the outcome.
 	revive    bool
 	unaudited bool
+	cohosted  bool
 	// blocked, if set, loses the messages for which it is true.
 	blocked func(from, to ID, m *Message) bool
 	// tamper, if set, sees each message just before its receiver does.
@@ -146,7 +147,11 @@ func (h *host) start() {
 			h.faultf("%s cannot read its checkpoint: %v", h.self.Name, err)
 		}
 	}
-	m, err := New(config, h)
+	var driver Driver = h
+	if h.cohosted {
+		driver = cohost{h}
+	}
+	m, err := New(config, driver)
 	if err != nil {
 		panic(err)
 	}
@@ -165,6 +170,10 @@ func (h *host) start() {
 	}
 	h.after(0, join)
 }
+
+type cohost struct{ *host }
+
+func (cohost) Foresee(_, _ ID) {}
 
 func (h *host) kill() { h.machine = nil }
 
@@ -225,15 +234,18 @@ func (h *host) Send(to ID, message *Message) {
 		if h.random.Float64() < h.straggle {
 			delay = h.upTo(12 * time.Second)
 		}
-		h.after(delay, func() { h.hosts[to].deliver(from, frame) })
+		h.after(delay, func() { h.hosts[to].deliver(from, message, frame) })
 	}
 }
 
-func (h *host) deliver(from ID, frame []byte) {
+func (h *host) deliver(from ID, sent *Message, frame []byte) {
 	m := h.machine
 	h.call(m, func() {
 		_, prefix := binary.Uvarint(frame)
 		message, err := Decode(frame[prefix:])
+		if h.cohosted {
+			message = sent
+		}
 		if err == nil {
 			if h.tamper != nil {
 				h.tamper(h, message)

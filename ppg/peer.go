@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/ppgnode/ppgnode/internal/simd"
+
 	"gonum.org/v1/gonum/floats"
 )
 
@@ -66,8 +68,8 @@ func (p *Peer) Visit(t *Token, w *Workspace) {
 		p.rescale(w.x, t.Alpha)
 	}
 	p.proxStep(w)
-	floats.AddScaled(p.z, p.relax, w.delta)
-	floats.AddScaled(t.Z, p.relax*p.weight/(p.alpha*t.Rho), w.delta)
+	simd.Axpy(p.relax, w.delta, p.z)
+	simd.Axpy(p.relax*p.weight/(p.alpha*t.Rho), w.delta, t.Z)
 
 	p.changes = t.Changes
 	t.Motion.add(p.observe(w))
@@ -75,10 +77,8 @@ func (p *Peer) Visit(t *Token, w *Workspace) {
 
 // proxStep sets x_i = prox_{αg_i}(v) for v = 2x − z_i − α∇f_i(x), and δ = x_i − x.
 func (p *Peer) proxStep(w *Workspace) {
-	x, z, v := w.x, p.z[:len(w.x)], w.v[:len(w.x)]
-	for k := range x {
-		v[k] = 2*x[k] - z[k]
-	}
+	x, v := w.x, w.v
+	simd.Stretch(v, p.z, x, -1)
 	if f := p.term.F; f != nil {
 		f.Gradient(w.gradient, x)
 		floats.AddScaled(v, -p.alpha, w.gradient)
@@ -88,45 +88,41 @@ func (p *Peer) proxStep(w *Workspace) {
 	} else {
 		copy(w.xi, v)
 	}
-	floats.SubTo(w.delta, w.xi, x)
+	simd.Difference(w.delta, w.xi, x, 1)
 }
 
 // rescale changes α_i and keeps (z_i − x)/α_i, so that x stays where it is.
 func (p *Peer) rescale(x []float64, alpha float64) {
-	stretch(p.z, x, alpha/p.alpha)
+	simd.Stretch(p.z, p.z, x, alpha/p.alpha)
 	p.alpha = alpha
-}
-
-// stretch multiplies z − centre by factor.
-func stretch(z, centre []float64, factor float64) {
-	for k, c := range centre {
-		z[k] = c + factor*(z[k]-c)
-	}
 }
 
 // observe measures the step in w against the one before.
 func (p *Peer) observe(w *Workspace) (m Motion) {
-	d, rho := len(w.x), 1/p.alpha
-	v, xi, lastX, lastU := w.v[:d], w.xi[:d], p.lastX[:d], p.lastU[:d]
+	u, rho := w.v, 1/p.alpha
 	if p.term.F != nil {
-		floats.AddScaled(v, p.alpha, w.gradient)
+		floats.AddScaled(u, p.alpha, w.gradient)
 	}
-	var moveX, moveU, sizeU float64
-	for k, x := range w.x {
-		u := (v[k] - xi[k]) * rho
-		dx, du := x-lastX[k], u-lastU[k]
-		moveX += dx * dx
-		moveU += du * du
-		sizeU += u * u
-		lastX[k], lastU[k] = x, u
-	}
-	energy := floats.Dot(w.delta, w.delta) * rho
+	simd.Difference(u, u, w.xi, rho)
+	moveX, moveU, sizeU := simd.Follow(p.lastX, w.x), simd.Follow(p.lastU, u), simd.Dot(u, u, u)
+	energy := simd.Dot(w.delta, w.delta, w.delta) * rho
 	if family, ok := p.term.G.(Family); ok {
 		size, change := family.Spread()
 		energy += max(0, change-moveU) * p.alpha
 		sizeU, moveU = max(sizeU, size), max(moveU, change)
 	}
 	return Motion{X: p.weight * moveX, U: p.weight * moveU, SizeU: p.weight * sizeU, Energy: p.weight * energy}
+}
+
+// Footprint lists the memory that a visit reads, for the simulator.
+func (p *Peer) Footprint(f *simd.Footprint) {
+	simd.Hold(f, p)
+	simd.Hold(f, p.problem)
+	for _, vector := range [][]float64{p.z, p.lastX, p.lastU} {
+		simd.HoldAll(f, vector)
+	}
+	f.Ask(p.term.F)
+	f.Ask(p.term.G)
 }
 
 // State returns a copy of everything that a warm start needs.

@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"github.com/ppgnode/ppgnode/internal/simd"
+
 	"gonum.org/v1/gonum/floats"
 )
 
@@ -58,7 +60,7 @@ func (t *Token) Healthy() bool {
 
 // reweigh adds change to Rho and keeps Rho·(Z − x), as a peer's rescale requires.
 func (t *Token) reweigh(x []float64, change float64) {
-	stretch(t.Z, x, t.Rho/(t.Rho+change))
+	simd.Stretch(t.Z, t.Z, x, t.Rho/(t.Rho+change))
 	t.Rho += change
 }
 

@@ -77,7 +77,9 @@ func (e *engine) run(ctx context.Context) {
 			e.now = e.MaxTime
 			e.limit(outOfTime)
 		default:
-			e.handle(next.pop())
+			current := next.pop()
+			e.foresee(*next)
+			e.handle(current)
 		}
 	}
 }
@@ -93,7 +95,7 @@ func (e *engine) handle(next event) {
 	e.now = next.at
 	if next.kind == action {
 		next.do()
-	} else if h := &e.hosts[next.peer]; h.machine != nil && next.boots == h.boots() {
+	} else if h := &e.hosts[next.peer]; h.machine != nil && next.machine == h.machine {
 		h.handle(&next)
 	}
 }

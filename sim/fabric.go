@@ -116,9 +116,11 @@ func (f *fabric) greet(from, to int) time.Duration {
 	return f.Connect + 2*f.Latency
 }
 
+func (f *fabric) set(from, to int) []stream { return f.streams[(from*f.sets+to%f.sets)*ways:][:ways] }
+
 // find returns the set in which a stream belongs, and its way or else the least recently used.
 func (f *fabric) find(from, to int) (set []stream, way int, found bool) {
-	set = f.streams[(from*f.sets+to%f.sets)*ways:][:ways]
+	set = f.set(from, to)
 	for way = range set {
 		if set[way].to == int32(to+1) {
 			return set, way, set[way].boots == f.ports[from].boots+f.ports[to].boots

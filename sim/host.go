@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/ppgnode/ppgnode/internal/simd"
+
 	"github.com/ppgnode/ppgnode/gossip"
 	"github.com/ppgnode/ppgnode/internal/draw"
 	"github.com/ppgnode/ppgnode/ppg"
@@ -13,7 +15,7 @@ import (
 // saveEvery is how often a peer that may crash writes a checkpoint, as in package node.
 const saveEvery = 5 * time.Second
 
-// A host is a peer's computer: a [gossip.Driver] that runs one machine after another with
+// A host is a peer's computer: a [gossip.Cohost] that runs one machine after another with
 // the same disk.
 type host struct {
 	engine  *engine
@@ -22,11 +24,15 @@ type host struct {
 	// A timer is armed only when the deadline moves earlier, and may go off for nothing.
 	nearAt, farAt time.Duration
 	finished      bool
+	works         uint32 // done by this process
+	footprint     simd.Footprint
 
 	disk    *gossip.Checkpoint
 	savedAt time.Duration
 	visits  int64 // that the machine began with
 }
+
+var _ gossip.Cohost = (*host)(nil)
 
 func (h *host) boots() uint32 { return h.engine.fabric.ports[h.id].boots }
 
@@ -47,6 +53,7 @@ func (h *host) start() {
 	if h.nearAt, h.farAt = gossip.Never, gossip.Never; !h.finished {
 		e.unfinished++
 	}
+	h.works = 0
 	h.machine.Start(e.now)
 	h.visits = h.machine.Traffic().Visits
 	h.attend()
@@ -66,7 +73,7 @@ func (h *host) stop() {
 }
 
 func (h *host) schedule(kind eventKind, at time.Duration) {
-	h.engine.queue.push(event{at: at, kind: kind, peer: int32(h.id), boots: h.boots()})
+	h.engine.queue.push(event{at: at, kind: kind, peer: int32(h.id), machine: h.machine})
 }
 
 func (h *host) handle(next *event) {
@@ -88,6 +95,7 @@ func (h *host) handle(next *event) {
 			e.verdict = &ppg.Verdict{Status: ppg.Failed, Reason: fmt.Sprintf("peer-%d cannot read peer-%d: %v", h.id, next.from, err)}
 		}
 	case workDone:
+		h.retrace()
 		if m.Done(e.now); h.disk != nil && e.now-h.savedAt >= saveEvery {
 			h.savedAt = e.now
 			m.Checkpoint()
@@ -139,7 +147,7 @@ func (h *host) Send(id gossip.ID, message *gossip.Message) {
 	}
 	at := e.fabric.send(e.now, h.id, to, class, message.Size())
 	if e.Faults.Drop == 0 || e.dice.Float64() >= e.Faults.Drop {
-		e.queue.push(event{at: at, kind: arrival, peer: int32(to), from: int32(h.id), boots: e.fabric.ports[to].boots, message: message})
+		e.queue.push(event{at: at, kind: arrival, peer: int32(to), from: int32(h.id), machine: e.hosts[to].machine, message: message})
 		e.keepHearing(h.id, to, at)
 	}
 }

@@ -23,7 +23,7 @@ type event struct {
 
 	kind       eventKind
 	peer, from int32
-	boots      uint32 // of the peer; the event dies with that process
+	machine    *gossip.Machine // the peer's; the event dies with it
 	message    *gossip.Message
 	do         func()
 }

@@ -1,6 +1,10 @@
 package model
 
-import "math"
+import (
+	"math"
+
+	"github.com/ppgnode/ppgnode/internal/simd"
+)
 
 // penalty is r in the method's variables: Σ_k l1_k |y_k| + l2_k/2 y_k².
 type penalty struct{ l1, l2 []float64 }
@@ -16,19 +20,7 @@ func newPenalty(spec Spec, p *plan) *penalty {
 	return r
 }
 
-func (r *penalty) Prox(dst, v []float64, alpha float64) {
-	l1, l2, dst := r.l1[:len(v)], r.l2[:len(v)], dst[:len(v)]
-	for k, y := range v {
-		if threshold := alpha * l1[k]; y > threshold {
-			y -= threshold
-		} else if y >= -threshold {
-			y = 0
-		} else {
-			y += threshold
-		}
-		dst[k] = y / (1 + alpha*l2[k])
-	}
-}
+func (r *penalty) Prox(dst, v []float64, alpha float64) { simd.Shrink(dst, v, r.l1, r.l2, alpha) }
 
 func (r *penalty) Value(y []float64) (sum float64) {
 	for k, v := range y {

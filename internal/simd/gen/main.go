@@ -75,6 +75,14 @@ func end() {
 	build.RET()
 }
 
+func addLanes(v reg.VecVirtual) reg.VecVirtual {
+	sum := build.XMM()
+	build.VEXTRACTF128(operand.U8(1), v, sum)
+	build.VADDPD(v.AsX(), sum, sum)
+	build.VHADDPD(sum, sum, sum)
+	return sum
+}
+
 // dot writes a·x, or a·a if square is set.
 func dot(e element, square bool) {
 	name, signature := "dot", fmt.Sprintf("func(a []%[1]s, x []float64, ahead []%[1]s) float64", e.goType())
@@ -114,10 +122,7 @@ func dot(e element, square bool) {
 	build.VADDPD(sums[1], sums[0], sums[0])
 	build.VADDPD(sums[3], sums[2], sums[2])
 	build.VADDPD(sums[2], sums[0], sums[0])
-	sum := build.XMM()
-	build.VEXTRACTF128(operand.U8(1), sums[0], sum)
-	build.VADDPD(sums[0].AsX(), sum, sum)
-	build.VHADDPD(sum, sum, sum)
+	sum := addLanes(sums[0])
 	loop(i, n, 1, func() {
 		v := e.load1(e.at(a, i, 0))
 		build.VFMADD231SD(other(v, 0), v, sum)
@@ -129,8 +134,7 @@ func dot(e element, square bool) {
 
 func axpy(e element) {
 	i, n := begin(fmt.Sprint("axpy", 8*e), fmt.Sprintf("func(scale float64, a []%s, x []float64)", e.goType()))
-	a, x, scale := base("a"), base("x"), build.YMM()
-	build.VBROADCASTSD(build.Load(build.Param("scale"), build.XMM()), scale)
+	a, x, scale := base("a"), base("x"), broadcast("scale")
 	vector := func(k int) {
 		v := e.load4(e.at(a, i, 4*k))
 		build.VFMADD213PD(double.at(x, i, 4*k), scale, v)
@@ -195,6 +199,11 @@ func main() {
 		widen(e)
 	}
 	dot(4, true)
+	difference("difference", false)
+	difference("stretch", true)
+	shrink()
+	follow()
 	prefetch()
+	prefetchRuns()
 	build.Generate()
 }

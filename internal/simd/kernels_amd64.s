@@ -375,6 +375,125 @@ end1:
 	MOVSD X1, ret+24(FP)
 	RET
 
+// func difference(dst []float64, a []float64, b []float64, factor float64)
+// Requires: AVX, AVX2, SSE2
+TEXT ·difference(SB), NOSPLIT, $0-80
+	XORQ         AX, AX
+	MOVQ         a_len+32(FP), CX
+	MOVQ         dst_base+0(FP), DX
+	MOVQ         a_base+24(FP), BX
+	MOVQ         b_base+48(FP), SI
+	MOVSD        factor+72(FP), X0
+	VBROADCASTSD X0, Y0
+
+loop4:
+	LEAQ    4(AX), DI
+	CMPQ    DI, CX
+	JG      end4
+	VMOVUPD (BX)(AX*8), Y1
+	VMOVUPD (SI)(AX*8), Y2
+	VSUBPD  Y2, Y1, Y1
+	VMULPD  Y0, Y1, Y1
+	VMOVUPD Y1, (DX)(AX*8)
+	MOVQ    DI, AX
+	JMP     loop4
+
+end4:
+	VZEROUPPER
+	RET
+
+// func stretch(dst []float64, a []float64, b []float64, factor float64)
+// Requires: AVX, AVX2, SSE2
+TEXT ·stretch(SB), NOSPLIT, $0-80
+	XORQ         AX, AX
+	MOVQ         a_len+32(FP), CX
+	MOVQ         dst_base+0(FP), DX
+	MOVQ         a_base+24(FP), BX
+	MOVQ         b_base+48(FP), SI
+	MOVSD        factor+72(FP), X0
+	VBROADCASTSD X0, Y0
+
+loop4:
+	LEAQ    4(AX), DI
+	CMPQ    DI, CX
+	JG      end4
+	VMOVUPD (BX)(AX*8), Y1
+	VMOVUPD (SI)(AX*8), Y2
+	VSUBPD  Y2, Y1, Y1
+	VMULPD  Y0, Y1, Y1
+	VADDPD  Y2, Y1, Y1
+	VMOVUPD Y1, (DX)(AX*8)
+	MOVQ    DI, AX
+	JMP     loop4
+
+end4:
+	VZEROUPPER
+	RET
+
+// func shrink(dst []float64, a []float64, l1 []float64, l2 []float64, alpha float64, one float64)
+// Requires: AVX, AVX2, SSE2
+TEXT ·shrink(SB), NOSPLIT, $0-112
+	XORQ         AX, AX
+	MOVQ         a_len+32(FP), CX
+	MOVQ         dst_base+0(FP), DX
+	MOVQ         a_base+24(FP), BX
+	MOVQ         l1_base+48(FP), SI
+	MOVQ         l2_base+72(FP), DI
+	MOVSD        alpha+96(FP), X0
+	VBROADCASTSD X0, Y0
+	MOVSD        one+104(FP), X1
+	VBROADCASTSD X1, Y1
+	VXORPD       Y2, Y2, Y2
+
+loop4:
+	LEAQ    4(AX), R8
+	CMPQ    R8, CX
+	JG      end4
+	VMOVUPD (BX)(AX*8), Y3
+	VMULPD  (SI)(AX*8), Y0, Y4
+	VSUBPD  Y4, Y2, Y5
+	VMINPD  Y3, Y4, Y4
+	VMAXPD  Y4, Y5, Y5
+	VSUBPD  Y5, Y3, Y3
+	VMULPD  (DI)(AX*8), Y0, Y4
+	VADDPD  Y1, Y4, Y4
+	VDIVPD  Y4, Y3, Y3
+	VMOVUPD Y3, (DX)(AX*8)
+	MOVQ    R8, AX
+	JMP     loop4
+
+end4:
+	VZEROUPPER
+	RET
+
+// func follow(last []float64, a []float64) float64
+// Requires: AVX, FMA3, SSE2
+TEXT ·follow(SB), NOSPLIT, $0-56
+	XORQ   AX, AX
+	MOVQ   a_len+32(FP), CX
+	MOVQ   last_base+0(FP), DX
+	MOVQ   a_base+24(FP), BX
+	VXORPD Y0, Y0, Y0
+
+loop4:
+	LEAQ        4(AX), SI
+	CMPQ        SI, CX
+	JG          end4
+	VMOVUPD     (BX)(AX*8), Y1
+	VSUBPD      (DX)(AX*8), Y1, Y2
+	VMOVUPD     Y1, (DX)(AX*8)
+	VFMADD231PD Y2, Y2, Y0
+	MOVQ        SI, AX
+	JMP         loop4
+
+end4:
+	VEXTRACTF128 $0x01, Y0, X1
+	VADDPD       X0, X1, X1
+	VHADDPD      X1, X1, X1
+	VZEROUPPER
+	MOVSD        X1, ret+48(FP)
+	RET
+
 // func prefetch(number *float64, index *int32, value *float64)
 // Requires: MMX+
 TEXT ·prefetch(SB), NOSPLIT, $0-24
@@ -387,4 +506,30 @@ TEXT ·prefetch(SB), NOSPLIT, $0-24
 	PREFETCHT0 64(AX)
 	PREFETCHT0 64(CX)
 	PREFETCHT0 128(CX)
+	RET
+
+// func prefetchRuns(a []uintptr)
+// Requires: MMX+
+TEXT ·prefetchRuns(SB), NOSPLIT, $0-24
+	XORQ AX, AX
+	MOVQ a_len+8(FP), CX
+	MOVQ a_base+0(FP), DX
+
+loop1:
+	LEAQ 1(AX), BX
+	CMPQ BX, CX
+	JG   end1
+	MOVQ (DX)(AX*8), AX
+	MOVQ AX, SI
+	ANDQ $0x3f, SI
+
+line:
+	PREFETCHT0 (AX)
+	ADDQ       $0x40, AX
+	DECQ       SI
+	JG         line
+	MOVQ       BX, AX
+	JMP        loop1
+
+end1:
 	RET

@@ -1,4 +1,4 @@
-module github.com/ppgnode/ppgnode/accel/internal/simd/gen
+module github.com/ppgnode/ppgnode/internal/simd/gen
 
 go 1.26.0
 

@@ -26,4 +26,19 @@ func widen32(a []float32, lo []float64, hi []float64)
 func square32(a []float32) float64
 
 //go:noescape
+func difference(dst []float64, a []float64, b []float64, factor float64)
+
+//go:noescape
+func stretch(dst []float64, a []float64, b []float64, factor float64)
+
+//go:noescape
+func shrink(dst []float64, a []float64, l1 []float64, l2 []float64, alpha float64, one float64)
+
+//go:noescape
+func follow(last []float64, a []float64) float64
+
+//go:noescape
 func prefetch(number *float64, index *int32, value *float64)
+
+//go:noescape
+func prefetchRuns(a []uintptr)
