@@ -3,8 +3,9 @@ package dataset
 import (
 	"errors"
 	"fmt"
-	"math"
 	"slices"
+
+	"github.com/ppgnode/ppgnode/internal/number"
 )
 
 // Rows is a numeric matrix with its labels. Exactly one of Dense, Dense32 and
@@ -196,11 +197,9 @@ func (r *Rows) validateSparse() error {
 // firstNonFinite returns the position of the first NaN or infinity, or -1.
 func firstNonFinite[T float32 | float64](values []T) int {
 	for i, v := range values {
-		if !finite(float64(v)) {
+		if !number.Finite(float64(v)) {
 			return i
 		}
 	}
 	return -1
 }
-
-func finite(v float64) bool { return math.Abs(v) <= math.MaxFloat64 }

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+
+	"github.com/ppgnode/ppgnode/internal/number"
 )
 
 // Schema is the whole job's rule for turning files into numbers. Its JSON form
@@ -159,7 +161,7 @@ func (s *Schema) validate() error {
 		return errors.New("a count of rows is negative")
 	case s.IndexBase != 0 && s.IndexBase != 1:
 		return fmt.Errorf("index_base is %d, not 0 or 1", s.IndexBase)
-	case !finite(s.LabelMin) || !finite(s.LabelMax) || s.LabelMin > s.LabelMax:
+	case !number.Finite(s.LabelMin) || !number.Finite(s.LabelMax) || s.LabelMin > s.LabelMax:
 		return errors.New("label_min and label_max are not a range")
 	case len(s.Classes) == 1 || len(s.Classes) > maxClasses || len(slices.Compact(slices.Sorted(slices.Values(s.Classes)))) != len(s.Classes):
 		return fmt.Errorf("classes must be absent, or list 2 to %d different values", maxClasses)
@@ -184,7 +186,7 @@ func (s *Schema) validateColumns() error {
 			return fmt.Errorf("the column name %s is empty or repeated", quote(c.Name))
 		case c.Number < 1 || c.Number > s.FileColumns || numbers[c.Number]:
 			return fmt.Errorf("the number of column %s is out of range or repeated", quote(c.Name))
-		case !finite(c.Fill) || c.Missing < 0:
+		case !number.Finite(c.Fill) || c.Missing < 0:
 			return fmt.Errorf("fill or missing of column %s is out of range", quote(c.Name))
 		}
 		for k := 1; k < len(c.Categories); k++ {

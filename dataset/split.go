@@ -8,6 +8,8 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"github.com/ppgnode/ppgnode/internal/number"
+
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat/distuv"
 )
@@ -57,7 +59,7 @@ func split(rows int, labels []float64, parts int, o SplitOptions) ([][]int, erro
 	switch {
 	case parts < 1 || parts > rows:
 		return nil, fmt.Errorf("cannot split %s into %s; ask for fewer --peers or --parts", count(rows, "row"), count(parts, "part"))
-	case o.Concentration < 0 || !finite(o.Concentration):
+	case o.Concentration < 0 || !number.Finite(o.Concentration):
 		return nil, fmt.Errorf("the concentration is %g; it must be positive", o.Concentration)
 	case byLabel && labels == nil:
 		return nil, errors.New("cannot split by label: the rows have no labels")

@@ -3,6 +3,8 @@ package gossip
 import (
 	"math"
 
+	"github.com/ppgnode/ppgnode/internal/number"
+
 	"github.com/ppgnode/ppgnode/ppg"
 )
 
@@ -72,7 +74,7 @@ func (m *Machine) checkpoint(then func()) {
 	}
 	m.do(&Work{keep: true, then: then, run: func(*ppg.Workspace) {
 		if t := m.work.term; t != nil {
-			if state := t.peer.State(); allFinite(state) {
+			if state := t.peer.State(); number.AllFinite(state) {
 				k.hasTerm, k.plan, k.state = true, t.plan, state
 			}
 		}

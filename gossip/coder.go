@@ -8,6 +8,8 @@ import (
 	"math"
 	"sync"
 
+	"github.com/ppgnode/ppgnode/internal/frame"
+
 	"github.com/vmihailenco/msgpack/v5"
 )
 
@@ -75,24 +77,9 @@ func codeInt[T integer](c *coder, field *T, limit uint64) {
 		*field = T(c.readInt(limit))
 	case c.out != nil:
 		c.err = c.encoder.EncodeUint(n)
-	case n < 1<<7:
-		c.size++
 	default:
-		c.size += 1 + width(n)
+		c.size += frame.Integer(n)
 	}
-}
-
-// width is how many bytes msgpack gives a number or a length.
-func width(n uint64) int {
-	switch {
-	case n < 1<<8:
-		return 1
-	case n < 1<<16:
-		return 2
-	case n < 1<<32:
-		return 4
-	}
-	return 8
 }
 
 func (c *coder) readInt(limit uint64) uint64 {
@@ -145,7 +132,7 @@ func (c *coder) blob(n int) []byte {
 		*c.out = *bytes.NewBuffer(c.out.Bytes()[:c.out.Len()+n])
 		return c.out.Bytes()[c.out.Len()-n:]
 	}
-	c.size += 1 + width(uint64(n)) + n
+	c.size += frame.Blob(n)
 	return nil
 }
 

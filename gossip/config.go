@@ -101,12 +101,3 @@ type Driver interface {
 	// Begin asks for w.Run, on any goroutine, and then [Machine.Done]. Work never overlaps.
 	Begin(w *Work)
 }
-
-// A Cohost is a [Driver] that runs all the machines of a job on one goroutine, and passes
-// their messages as they are. Its machines hand on the token's memory, and do not copy it.
-type Cohost interface {
-	Driver
-	// Foresee is a hint, just before a token is sent, of the two peers that it will visit
-	// after its receiver.
-	Foresee(next, afterNext ID)
-}

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/ppgnode/ppgnode/internal/number"
+
 	"github.com/ppgnode/ppgnode/ppg"
 )
 
@@ -136,7 +138,7 @@ func (m *Machine) accept(o *Outcome, own *answer, saved func()) {
 	if score := m.config.Score; score != nil && o.X != nil {
 		m.checkpoint(nil)
 		m.do(&Work{then: saved, run: func(*ppg.Workspace) {
-			if sum := score(o); allFinite(sum) {
+			if sum := score(o); number.AllFinite(sum) {
 				own.reply.Sum = sum
 			}
 		}})
@@ -210,7 +212,7 @@ func (m *Machine) release(from ID) {
 // halt stops this peer alone, with the latest point that it has seen.
 func (m *Machine) halt(status ppg.Status, reason string) {
 	o := m.describe(ppg.Verdict{Status: status, Reason: reason})
-	if t := m.latest; status == ppg.Limit && t != nil && m.term != nil && len(t.Z) == m.term.problem.Dim && allFinite(t.Z) {
+	if t := m.latest; status == ppg.Limit && t != nil && m.term != nil && len(t.Z) == m.term.problem.Dim && number.AllFinite(t.Z) {
 		o.X, o.Plan = make([]float64, len(t.Z)), m.term.plan
 		m.term.problem.Point(o.X, t.Z, 1/t.Rho)
 		o.Objective, o.Gap = m.progress.objective.value(), m.progress.gap.value()

@@ -5,6 +5,9 @@ import (
 	"math"
 	"math/bits"
 
+	"github.com/ppgnode/ppgnode/internal/frame"
+	"github.com/ppgnode/ppgnode/internal/number"
+
 	"github.com/ppgnode/ppgnode/ppg"
 )
 
@@ -14,16 +17,6 @@ type rough uint32
 func roughly(x float64) rough { return rough((math.Float64bits(x) + 1<<31) >> 32) }
 
 func (r rough) value() float64 { return math.Float64frombits(uint64(r) << 32) }
-
-func finite(x float64) bool { return x-x == 0 }
-
-func allFinite(values []float64) bool {
-	var sum float64
-	for _, x := range values {
-		sum += x - x
-	}
-	return sum == 0
-}
 
 // scalars codes a fixed list of finite numbers as one blob.
 func (c *coder) scalars(exact []*float64, coarse []rough) {
@@ -35,7 +28,7 @@ func (c *coder) scalars(exact []*float64, coarse []rough) {
 	for _, x := range exact {
 		if c.reading() {
 			*x = math.Float64frombits(binary.LittleEndian.Uint64(b))
-			c.require(finite(*x))
+			c.require(number.Finite(*x))
 		} else {
 			binary.LittleEndian.PutUint64(b, math.Float64bits(*x))
 		}
@@ -44,7 +37,7 @@ func (c *coder) scalars(exact []*float64, coarse []rough) {
 	for k := range coarse {
 		if c.reading() {
 			coarse[k] = rough(binary.LittleEndian.Uint32(b[4*k:]))
-			c.require(finite(coarse[k].value()))
+			c.require(number.Finite(coarse[k].value()))
 		} else {
 			binary.LittleEndian.PutUint32(b[4*k:], uint32(coarse[k]))
 		}
@@ -63,14 +56,7 @@ func (c *coder) floats(field *[]float64) {
 		*field = c.readFloats(n)
 		return
 	}
-	nonzeros := 0
-	for _, x := range *field {
-		if math.Float64bits(x)<<1 != 0 { // x != 0, but with no branch
-			nonzeros++
-		}
-	}
-	bitmap := (n + 7) / 8
-	b := c.blob(min(8*n, bitmap+8*nonzeros))
+	b, bitmap := c.blob(frame.Floats(*field)), (n+7)/8
 	switch len(b) {
 	case 0:
 	case 8 * n:
@@ -118,6 +104,6 @@ func (c *coder) readFloats(n int) []float64 {
 			}
 		}
 	}
-	c.require(allFinite(values))
+	c.require(number.AllFinite(values))
 	return values
 }

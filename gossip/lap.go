@@ -49,8 +49,7 @@ func (m *Machine) endLap(w *walker) {
 	case m.leaving:
 	case check:
 		m.check(w)
-	case m.rounds == nil && t.Rho < 1e-3*m.peakRho:
-		// The step has grown so much that it magnifies the rounding in z̄.
+	case m.rounds == nil && t.Worn(m.peakRho):
 		fresh := func(rebuilt *ppg.Token) { t.Z, t.Rho = rebuilt.Z, rebuilt.Rho }
 		m.converse(ppg.Start(m.term.problem, options, lap, fresh), 0, func() { m.beginLap(w) })
 	case int(w.widened) > n/2:

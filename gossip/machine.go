@@ -7,6 +7,8 @@ import (
 	"math"
 	"time"
 
+	"github.com/ppgnode/ppgnode/internal/cohost"
+
 	"github.com/ppgnode/ppgnode/internal/simd"
 
 	"github.com/ppgnode/ppgnode/internal/draw"
@@ -21,7 +23,7 @@ const Never = time.Duration(math.MaxInt64)
 // A Machine is not safe for concurrent use.
 type Machine struct {
 	driver Driver
-	cohost Cohost // the driver, if it is one
+	cohost cohost.Driver // the driver, if it is one
 	now    time.Duration
 	tenure
 	work    workQueue
@@ -92,7 +94,7 @@ func New(config Config, driver Driver) (*Machine, error) {
 	}
 	config.Patience = cmp.Or(config.Patience, 3*time.Second)
 	m := &Machine{config: config, driver: driver, roster: cmp.Or(config.Roster, new(Roster)), closeAt: Never, recallAt: Never}
-	m.cohost, _ = driver.(Cohost)
+	m.cohost, _ = driver.(cohost.Driver)
 	m.abandon()
 	return m, nil
 }

@@ -90,7 +90,7 @@ type hop struct {
 	steering           [9]rough
 	z                  vector
 
-	carrier *walker // under a Cohost, what the sender has done with, for the receiver to use again
+	carrier *walker // what the sender is done with, for a receiver under the same cohost.Driver to use again
 }
 
 // A route is what travels with the token besides the method's own state.

@@ -1,8 +1,8 @@
 package gossip
 
 import (
+	"github.com/ppgnode/ppgnode/internal/cohost"
 	"github.com/ppgnode/ppgnode/internal/draw"
-	"github.com/ppgnode/ppgnode/internal/graph"
 	"github.com/ppgnode/ppgnode/ppg"
 )
 
@@ -21,7 +21,7 @@ func (m *Machine) choose(from int, at position) int {
 	roll := draw.Mix(^lapSeed, uint64(at.step()))
 	switch {
 	case m.view.links != nil:
-		return metropolis(m.view.links, from, roll)
+		return m.view.links.Step(from, roll)
 	case m.config.Order == ppg.Shuffle:
 		return draw.Permuted(lapSeed, n, at.step())
 	case m.tokens() == 1:
@@ -33,24 +33,10 @@ func (m *Machine) choose(from int, at position) int {
 	return draw.Permuted(lapSeed, n, first+draw.Below(roll, m.firstStep(fork+1)-first))
 }
 
-// metropolis takes a step of the walk that visits all peers equally often: it moves to a
-// random neighbour with probability min(1, own degree / the neighbour's).
-func metropolis(links *graph.Graph, from int, roll uint64) int {
-	own := links.Neighbours(from)
-	if len(own) == 0 {
-		return from
-	}
-	next := int(own[draw.Below(roll, len(own))])
-	if draw.Below(draw.Mix(roll, 0), len(links.Neighbours(next))) < len(own) {
-		return next
-	}
-	return from
-}
-
 // foresee tells the cohost of the two visits after the one at place.
 func (m *Machine) foresee(place int, at position) {
 	if at.step()+2 < len(m.view.present) {
 		next := m.choose(place, at+1)
-		m.cohost.Foresee(m.view.present[next], m.view.present[m.choose(next, at+2)])
+		m.cohost.Foresee(cohost.Peer(m.view.present[next]), cohost.Peer(m.view.present[m.choose(next, at+2)]))
 	}
 }

@@ -1,8 +1,7 @@
 package gossip
 
 import (
-	"errors"
-	"fmt"
+	"github.com/ppgnode/ppgnode/internal/pooled"
 
 	"github.com/cespare/xxhash/v2"
 
@@ -93,15 +92,9 @@ func (m *Machine) build(plan []byte) error {
 	if t := m.work.term; t != nil && t.hash == hash {
 		return nil
 	}
-	problem, err := m.config.Source.Build(plan)
+	problem, err := pooled.Part(m.config.Self.Name, m.config.Source, plan)
 	if err != nil {
 		return err
-	}
-	if err = problem.Validate(); err == nil && len(problem.Terms) != 1 {
-		err = errors.New("a peer's problem must have one term; combine several with ppg.Together")
-	}
-	if err != nil {
-		return fmt.Errorf("%s: %w", m.config.Self.Name, err)
 	}
 	m.work.term = &term{plan, hash, problem, ppg.NewPeer(problem, 0, m.config.Options), problem.Terms[0].Work + problem.Dim}
 	return nil

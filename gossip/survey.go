@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/ppgnode/ppgnode/internal/number"
+
 	"github.com/ppgnode/ppgnode/ppg"
 )
 
@@ -77,13 +79,13 @@ func (m *Machine) readAsk(a *ask) ([]float64, error) {
 	switch {
 	case a.purpose == forCommit && (m.accepted == nil || m.accepted.gen != m.gen),
 		(a.purpose == forQuery || a.purpose == forReference) && m.term == nil,
-		!allFinite(a.args):
+		!number.AllFinite(a.args):
 		return nil, fmt.Errorf("%w: a survey is out of turn", errMalformed)
 	case a.z.empty():
 		return nil, nil
 	}
 	z := a.z.unpack(m.reference, m.term.problem.Dim)
-	if z == nil || !allFinite(z) {
+	if z == nil || !number.AllFinite(z) {
 		return nil, m.wrongDimension()
 	}
 	return z, nil
@@ -126,7 +128,7 @@ func (m *Machine) gather(s *survey, k int, a *answer) {
 }
 
 func (m *Machine) answered(s *survey, a *answer) {
-	if !allFinite(a.reply.Sum) || !allFinite(a.reply.Max) {
+	if !number.AllFinite(a.reply.Sum) || !number.AllFinite(a.reply.Max) {
 		a.reply, a.failure = ppg.Reply{}, ppg.Diverged(m.config.Options).Reason
 	}
 	if a.purpose == forPropose {

@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"math"
 	"slices"
+
+	"github.com/ppgnode/ppgnode/internal/number"
 )
 
 // A vector is z̄ on the wire: exact, or as a rounded difference from the reference.
@@ -114,7 +116,7 @@ func (v vector) unpack(reference []float64, dim int) []float64 {
 		}
 		in = in[v.width:]
 	}
-	if !allFinite(z) {
+	if !number.AllFinite(z) {
 		return nil
 	}
 	return z

@@ -3,8 +3,10 @@ package gossip
 import (
 	"encoding/binary"
 	"math"
-	"math/bits"
 	"slices"
+
+	"github.com/ppgnode/ppgnode/internal/frame"
+	"github.com/ppgnode/ppgnode/internal/number"
 )
 
 const (
@@ -15,7 +17,7 @@ const (
 )
 
 // Size returns the length of the message's frame.
-func (m *Message) Size() int { return (bits.Len(uint(m.bodySize()))+6)/7 + m.bodySize() }
+func (m *Message) Size() int { return frame.Whole(m.bodySize()) }
 
 func (m *Message) bodySize() int {
 	if m.size == 0 {
@@ -142,7 +144,7 @@ func (p *progress) code(c *coder) {
 	c.uint32(&p.generations)
 	codeInt(c, &p.objective, math.MaxUint32)
 	codeInt(c, &p.gap, math.MaxUint32)
-	c.require(finite(p.objective.value()) && finite(p.gap.value()))
+	c.require(number.Finite(p.objective.value()) && number.Finite(p.gap.value()))
 }
 
 func (p *proposal) code(c *coder) {

@@ -9,6 +9,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/ppgnode/ppgnode/internal/cohost"
+
 	"github.com/ppgnode/ppgnode/internal/bowl"
 	"github.com/ppgnode/ppgnode/ppg"
 )
@@ -149,7 +151,7 @@ func (h *host) start() {
 	}
 	var driver Driver = h
 	if h.cohosted {
-		driver = cohost{h}
+		driver = cohosting{h}
 	}
 	m, err := New(config, driver)
 	if err != nil {
@@ -171,9 +173,9 @@ func (h *host) start() {
 	h.after(0, join)
 }
 
-type cohost struct{ *host }
+type cohosting struct{ *host }
 
-func (cohost) Foresee(_, _ ID) {}
+func (cohosting) Foresee(_, _ cohost.Peer) {}
 
 func (h *host) kill() { h.machine = nil }
 

@@ -3,6 +3,8 @@ package ppg
 import (
 	"math"
 
+	"github.com/ppgnode/ppgnode/internal/number"
+
 	"gonum.org/v1/gonum/floats"
 )
 
@@ -45,7 +47,7 @@ func (p *Peer) audit(w *Workspace) Reply {
 			slack += floats.Norm(w.delta, 2) * away
 		}
 	}
-	if !finite(value + slack + distance) {
+	if !number.Finite(value + slack + distance) {
 		// The wire carries finite numbers only.
 		return Reply{Sum: []float64{0, 0}, Max: []float64{0, 1}}
 	}

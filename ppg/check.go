@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/ppgnode/ppgnode/internal/number"
+
 	"gonum.org/v1/gonum/floats"
 )
 
@@ -74,7 +76,7 @@ func (c *check) valued(r Reply) *Survey {
 	v.X = make([]float64, c.problem.Dim)
 	c.problem.Point(v.X, c.token.Z, 1/c.token.Rho)
 	v.Objective, v.Violation, c.slack = r.Sum[0]+finitePart(c.problem.R, v.X), r.Max[0], r.Sum[1]
-	if r.Max[1] != 0 || !finite(v.Objective) {
+	if r.Max[1] != 0 || !number.Finite(v.Objective) {
 		return c.overflowed()
 	}
 	certifier := c.problem.Certifier
@@ -151,7 +153,7 @@ func (c *check) residual() *Survey {
 // conclude ends the check, given a bound on the objective's absolute error.
 func (c *check) conclude(bound float64, certificate Certificate) *Survey {
 	v, tol, allowed := c.verdict, c.options.Tol, c.allowedError()
-	if !finite(bound) {
+	if !number.Finite(bound) {
 		bound, certificate = math.Abs(v.Objective)+allowed, ""
 	}
 	v.Gap, v.Certificate = min(1e30, tol*bound/allowed), certificate

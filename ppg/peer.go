@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/ppgnode/ppgnode/internal/number"
+
 	"github.com/ppgnode/ppgnode/internal/simd"
 
 	"gonum.org/v1/gonum/floats"
@@ -139,7 +141,7 @@ func (p *Peer) State() []float64 {
 func (p *Peer) Restore(state []float64) bool {
 	const scalars = 3
 	d := len(p.z)
-	if len(state) < scalars+3*d || state[0] < 0 || slices.ContainsFunc(state, func(v float64) bool { return !finite(v) }) {
+	if len(state) < scalars+3*d || state[0] < 0 || !number.AllFinite(state) {
 		return false
 	}
 	p.alpha, p.changes, p.weight = state[0], int(state[1]), state[2]

@@ -10,7 +10,8 @@ package ppg
 import (
 	"errors"
 	"fmt"
-	"math"
+
+	"github.com/ppgnode/ppgnode/internal/number"
 )
 
 // A Proximable is a closed convex function h with a proximal operator.
@@ -107,7 +108,7 @@ func (p *Problem) Validate() error {
 		return fmt.Errorf("r: %w", err)
 	}
 	for i, t := range p.Terms {
-		if t.Weight < 0 || !finite(t.Weight) {
+		if t.Weight < 0 || !number.Finite(t.Weight) {
 			return fmt.Errorf("term %d has weight %v; it must be positive and finite", i, t.Weight)
 		}
 		if err := errors.Join(validate(t.F, p.Dim), validate(t.G, p.Dim)); err != nil {
@@ -132,8 +133,6 @@ func (p *Problem) Point(x, z []float64, alpha float64) {
 	}
 	p.R.Prox(x, z, alpha)
 }
-
-func finite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }
 
 func violation(h Proximable, x []float64) float64 {
 	if c, ok := h.(Constrained); ok {

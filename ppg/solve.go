@@ -174,9 +174,9 @@ func (r *run) walk() error {
 	return r.refresh()
 }
 
-// refresh rebuilds z̄ once the step has grown so much that it magnifies the token's rounding.
+// refresh rebuilds z̄ if it is worn.
 func (r *run) refresh() error {
-	if r.peakRho = max(r.peakRho, r.token.Rho); !(r.token.Rho < 1e-3*r.peakRho) {
+	if r.peakRho = max(r.peakRho, r.token.Rho); !r.token.Worn(r.peakRho) {
 		return nil
 	}
 	return r.survey(Start(r.problem, r.Options, 0, func(t *Token) { r.token.Z, r.token.Rho, r.peakRho = t.Z, t.Rho, t.Rho }))

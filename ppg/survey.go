@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/ppgnode/ppgnode/internal/number"
+
 	"gonum.org/v1/gonum/floats"
 )
 
@@ -89,7 +91,7 @@ func (p *Peer) weighted(sum []float64) Reply {
 func (p *Peer) weigh() (Reply, error) {
 	var lipschitz float64
 	if p.term.F != nil {
-		if lipschitz = p.term.F.Lipschitz(); lipschitz < 0 || !finite(lipschitz) {
+		if lipschitz = p.term.F.Lipschitz(); lipschitz < 0 || !number.Finite(lipschitz) {
 			return Reply{}, fmt.Errorf("a gradient's Lipschitz constant is %v; it must be finite and not negative", lipschitz)
 		}
 	}

@@ -58,6 +58,10 @@ func (t *Token) Healthy() bool {
 	return m.X+m.U+m.SizeU+m.Energy < 1e280
 }
 
+// Worn reports whether z̄ should be rebuilt, given the greatest Rho since it last was: the
+// step has grown so much that it magnifies the rounding in z̄.
+func (t *Token) Worn(peakRho float64) bool { return t.Rho < 1e-3*peakRho }
+
 // reweigh adds change to Rho and keeps Rho·(Z − x), as a peer's rescale requires.
 func (t *Token) reweigh(x []float64, change float64) {
 	simd.Stretch(t.Z, t.Z, x, t.Rho/(t.Rho+change))

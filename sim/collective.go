@@ -99,9 +99,9 @@ func agree(sources []ppg.Source, tree []graph.Edge) (a agreement, err error) {
 func (w *World) begin(a agreement) *World {
 	w.clocks, w.inboxes = make([]time.Duration, w.setup.Peers), make([][]parcel, w.setup.Peers)
 	for _, round := range a.rounds {
-		w.down(gossip.ClassSurvey, frame(round.question, 0))
-		w.up(gossip.ClassSurvey, func(_, child int) int { return frame(round.answers[child], 0) })
+		w.down(gossip.ClassSurvey, blobFrame(round.question))
+		w.up(gossip.ClassSurvey, func(_, child int) int { return blobFrame(round.answers[child]) })
 	}
-	w.down(gossip.ClassSurvey, frame(len(a.plan), 0))
+	w.down(gossip.ClassSurvey, blobFrame(len(a.plan)))
 	return w
 }

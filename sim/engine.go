@@ -2,9 +2,10 @@ package sim
 
 import (
 	"context"
-	"fmt"
 	"math/rand/v2"
 	"time"
+
+	"github.com/ppgnode/ppgnode/internal/pooled"
 
 	"github.com/ppgnode/ppgnode/gossip"
 	"github.com/ppgnode/ppgnode/ppg"
@@ -45,7 +46,7 @@ func runProtocol(ctx context.Context, s *setup) (*Result, error) {
 	e.observer = newObserver(s, e.fabric, new(judge))
 	members := make([]gossip.Member, s.Peers)
 	for k := range members {
-		members[k] = gossip.Member{ID: gossip.ID(k), Name: fmt.Sprint("peer-", k), Rows: s.rows(k)}
+		members[k] = gossip.Member{ID: gossip.ID(k), Name: pooled.Name(k), Rows: s.rows(k)}
 	}
 	e.roster = gossip.NewRoster(members)
 	for k := range e.hosts {

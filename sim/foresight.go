@@ -1,7 +1,7 @@
 package sim
 
 import (
-	"github.com/ppgnode/ppgnode/gossip"
+	"github.com/ppgnode/ppgnode/internal/cohost"
 	"github.com/ppgnode/ppgnode/internal/simd"
 )
 
@@ -10,8 +10,8 @@ import (
 // stages: a peer's footprint, and one hop later the memory that this lists. No result
 // depends on any of it.
 
-// Foresee implements [gossip.Cohost].
-func (h *host) Foresee(next, afterNext gossip.ID) {
+// Foresee implements [cohost.Driver].
+func (h *host) Foresee(next, afterNext cohost.Peer) {
 	e := h.engine
 	var index simd.Footprint
 	simd.Hold(&index, &e.hosts[afterNext])

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/ppgnode/ppgnode/internal/cohost"
+
 	"github.com/ppgnode/ppgnode/internal/simd"
 
 	"github.com/ppgnode/ppgnode/gossip"
@@ -15,7 +17,7 @@ import (
 // saveEvery is how often a peer that may crash writes a checkpoint, as in package node.
 const saveEvery = 5 * time.Second
 
-// A host is a peer's computer: a [gossip.Cohost] that runs one machine after another with
+// A host is a peer's computer: a [gossip.Driver] that runs one machine after another with
 // the same disk.
 type host struct {
 	engine  *engine
@@ -32,7 +34,7 @@ type host struct {
 	visits  int64 // that the machine began with
 }
 
-var _ gossip.Cohost = (*host)(nil)
+var _ cohost.Driver = (*host)(nil)
 
 func (h *host) boots() uint32 { return h.engine.fabric.ports[h.id].boots }
 

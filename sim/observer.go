@@ -2,11 +2,11 @@ package sim
 
 import (
 	"bytes"
-	"cmp"
-	"errors"
-	"fmt"
 	"math"
 	"time"
+
+	"github.com/ppgnode/ppgnode/internal/number"
+	"github.com/ppgnode/ppgnode/internal/pooled"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -38,54 +38,15 @@ func (w watched) Build(plan []byte) (*ppg.Problem, error) {
 	return problem, err
 }
 
-// pool builds every peer's term, with weights that sum to one.
-func pool(sources []ppg.Source, plan []byte) (*ppg.Problem, error) {
-	var pooled ppg.Problem
-	terms, total := make([]ppg.Term, len(sources)), 0.0
-	for k, source := range sources {
-		part, err := source.Build(plan)
-		if err == nil {
-			if err = part.Validate(); err == nil && len(part.Terms) != 1 {
-				err = errors.New("a peer's problem must have one term; combine several with ppg.Together")
-			}
-		}
-		if err != nil {
-			return nil, fmt.Errorf("peer-%d: %w", k, err)
-		}
-		pooled, terms[k] = *part, part.Terms[0]
-		terms[k].Weight = cmp.Or(terms[k].Weight, 1)
-		total += terms[k].Weight
-	}
-	for k := range terms {
-		terms[k].Weight /= total
-	}
-	pooled.Terms = terms
-	return &pooled, nil
-}
-
 // evaluate returns the objective over all peers, present or not, or NaN if it has none.
 func (j *judge) evaluate(sources []ppg.Source, x []float64) (objective, violation float64) {
 	if j.problem == nil && x != nil {
-		j.problem, _ = pool(sources, j.plan) // the peer itself reports why it cannot build
+		j.problem, _ = pooled.Problem(sources, j.plan) // the peer itself reports why it cannot build
 	}
 	if j.problem == nil || len(x) != j.problem.Dim {
 		return math.NaN(), 0
 	}
-	add := func(h ppg.Proximable, weight float64) {
-		if h != nil {
-			objective += weight * h.Value(x)
-		}
-		if c, ok := h.(ppg.Constrained); ok {
-			violation = max(violation, c.Violation(x))
-		}
-	}
-	add(j.problem.R, 1)
-	for _, term := range j.problem.Terms {
-		if add(term.G, term.Weight); term.F != nil {
-			objective += term.Weight * term.F.Value(x)
-		}
-	}
-	return objective, violation
+	return pooled.Evaluate(j.problem, x)
 }
 
 // An observer watches one run from outside the network.
@@ -125,7 +86,7 @@ func (o *observer) lap(lap int, now time.Duration, point func() []float64) (reac
 
 // outcome describes a run that was stopped from outside at x, which may be nil.
 func (o *observer) outcome(verdict ppg.Verdict, x []float64, laps int) gossip.Outcome {
-	if objective, violation := o.evaluate(o.setup.Sources, x); finite(objective) && verdict.Status != ppg.Failed {
+	if objective, violation := o.evaluate(o.setup.Sources, x); number.Finite(objective) && verdict.Status != ppg.Failed {
 		verdict.X, verdict.Objective, verdict.Violation = x, objective, violation
 	}
 	outcome := gossip.Outcome{Verdict: verdict, Plan: o.plan, Laps: laps, Peers: o.setup.Peers}
@@ -152,5 +113,3 @@ func (o *observer) close(r *Result) {
 		r.Trace = append(r.Trace, end)
 	}
 }
-
-func finite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }

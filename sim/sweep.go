@@ -9,6 +9,9 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"github.com/ppgnode/ppgnode/internal/number"
+	"github.com/ppgnode/ppgnode/internal/pooled"
+
 	"github.com/ppgnode/ppgnode/gossip"
 	"github.com/ppgnode/ppgnode/internal/graph"
 	"github.com/ppgnode/ppgnode/ppg"
@@ -80,13 +83,13 @@ func (s *sweep) prepare() error {
 	if err != nil {
 		return err
 	}
-	problem, err := pool(c.Sources, plan)
+	problem, err := pooled.Problem(c.Sources, plan)
 	if err != nil {
 		return err
 	}
 	if s.centre, err = c.Baseline.Step(problem); err != nil {
 		return fmt.Errorf("%w: %w", ErrUnfit, err)
-	} else if !finite(s.centre) || s.centre <= 0 {
+	} else if !number.Finite(s.centre) || s.centre <= 0 {
 		return fmt.Errorf("the method's first step is %v; it must be positive and finite", s.centre)
 	}
 	s.tree = spanningTree(c, s.links, problem.Dim)
@@ -169,7 +172,7 @@ func (t Trial) beats(o Trial) bool {
 func (s *sweep) run(step float64, laps int) (*Result, error) {
 	c := *s.setup
 	c.MaxLaps = laps
-	problem, err := pool(c.Sources, s.agreement.plan)
+	problem, err := pooled.Problem(c.Sources, s.agreement.plan)
 	if err != nil {
 		return nil, err
 	}

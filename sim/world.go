@@ -4,10 +4,11 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"math/bits"
 	"math/rand/v2"
 	"slices"
 	"time"
+
+	"github.com/ppgnode/ppgnode/internal/frame"
 
 	"github.com/ppgnode/ppgnode/gossip"
 	"github.com/ppgnode/ppgnode/internal/draw"
@@ -63,18 +64,15 @@ func (w *World) Neighbours(peer int) []int32 {
 // Walk returns where a token at the peer goes next, which may be nowhere else, by the
 // protocol's rule: the job's order, or a Metropolis-Hastings step on its topology.
 func (w *World) Walk(peer int) int {
-	n, own := len(w.clocks), w.Neighbours(peer)
+	n := len(w.clocks)
 	defer func() { w.steps++ }()
 	switch {
 	case w.setup.Order == ppg.Shuffle:
 		return draw.Permuted(draw.Mix(w.setup.Seed, uint64(w.steps/n)), n, w.steps%n)
-	case len(own) == 0:
+	case w.links == nil:
 		return w.Random.IntN(n)
 	}
-	if next := int(own[w.Random.IntN(len(own))]); w.Random.IntN(len(w.Neighbours(next))) < len(own) {
-		return next
-	}
-	return peer
+	return w.links.Step(peer, w.Random.Uint64())
 }
 
 // Compute makes the peer wait for all that has been sent to it, and charges it the time of
@@ -143,33 +141,10 @@ func (w *World) advance(peer int, to time.Duration) {
 // and number. A baseline pays for nothing else: no steering scalars and no acknowledgement.
 const headerBytes = 13
 
-// frame returns the size of a message that holds one blob, and fields of the given size.
-func frame(blob, fields int) int {
-	body := headerBytes + fields + max(2, integerBytes(blob)) + blob
-	return (bits.Len(uint(body))+6)/7 + body
-}
+// blobFrame returns the size of a message that holds n bytes.
+func blobFrame(n int) int { return frame.Whole(headerBytes + frame.Blob(n)) }
 
-// vectorFrame sizes a vector as the protocol writes it: its length, then all the numbers,
-// or a bitmap and the nonzeros if that is shorter.
+// vectorFrame returns that of one that holds a vector, behind its length.
 func vectorFrame(v []float64) int {
-	sparse := (len(v) + 7) / 8
-	for _, x := range v {
-		if x != 0 {
-			sparse += 8
-		}
-	}
-	return frame(min(8*len(v), sparse), integerBytes(len(v)))
-}
-
-// integerBytes is the size of n in msgpack.
-func integerBytes(n int) int {
-	switch {
-	case n < 1<<7:
-		return 1
-	case n < 1<<8:
-		return 2
-	case n < 1<<16:
-		return 3
-	}
-	return 5
+	return frame.Whole(headerBytes + frame.Integer(uint64(len(v))) + frame.Blob(frame.Floats(v)))
 }

@@ -8,7 +8,8 @@ import (
 	"strings"
 	"sync"
 	"time"
-	"unicode"
+
+	"github.com/ppgnode/ppgnode/internal/show"
 
 	"github.com/libp2p/go-libp2p/gologshim"
 	"github.com/rs/zerolog"
@@ -49,7 +50,7 @@ func (c *console) configure() error {
 		c.redraws = isTerminal(os.Stderr) && os.Getenv("TERM") != "dumb"
 		c.log = zerolog.New(zerolog.ConsoleWriter{
 			Out: c, TimeFormat: time.TimeOnly, NoColor: !c.redraws || os.Getenv("NO_COLOR") != "",
-			FormatMessage: func(message any) string { return printable(fmt.Sprint(message)) },
+			FormatMessage: func(message any) string { return show.Printable(fmt.Sprint(message)) },
 		})
 	default:
 		return fmt.Errorf("log-format %q is unknown; use text or json", c.format)
@@ -60,16 +61,6 @@ func (c *console) configure() error {
 }
 
 func isTerminal(file *os.File) bool { return term.IsTerminal(int(file.Fd())) }
-
-// printable stops a user's text from moving the cursor or forging a line.
-func printable(text string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r) {
-			return unicode.ReplacementChar
-		}
-		return r
-	}, text)
-}
 
 const eraseLine = "\r\x1b[K"
 
@@ -115,7 +106,7 @@ func (c *console) follow(describe func() string) (stop func()) {
 			case <-time.After(pause):
 			}
 			if line := describe(); c.redraws {
-				c.show(printable(line))
+				c.show(show.Printable(line))
 			} else if line != "" {
 				c.log.Info().Msg(line)
 			}
@@ -148,7 +139,7 @@ func (c *console) fail(err error) {
 	}
 	prefix := "ppgnode: "
 	for line := range strings.SplitSeq(strings.ReplaceAll(err.Error(), "\t", "  "), "\n") {
-		fmt.Fprintln(c, prefix+printable(line))
+		fmt.Fprintln(c, prefix+show.Printable(line))
 		prefix = "  "
 	}
 }

@@ -6,6 +6,9 @@ import (
 	"os"
 	"time"
 
+	"github.com/ppgnode/ppgnode/internal/pooled"
+	"github.com/ppgnode/ppgnode/internal/show"
+
 	"github.com/rs/zerolog"
 	"github.com/spf13/cobra"
 
@@ -60,8 +63,8 @@ func (d *demo) run(ctx context.Context, t *training, _ []string) error {
 	}
 	peers, sources := make([]node.Peer, len(shards)), make([]ppg.Source, len(shards))
 	for k, shard := range shards {
-		sources[k] = t.task.Source(peerName(k), shard)
-		peers[k] = node.Peer{Name: peerName(k), Source: sources[k], Rows: shard.Len()}
+		sources[k] = t.task.Source(pooled.Name(k), shard)
+		peers[k] = node.Peer{Name: pooled.Name(k), Source: sources[k], Rows: shard.Len()}
 	}
 	logger := t.console.log
 	if logger.GetLevel() == zerolog.InfoLevel {
@@ -71,7 +74,7 @@ func (d *demo) run(ctx context.Context, t *training, _ []string) error {
 	if err != nil {
 		return err
 	}
-	t.console.log.Info().Msgf("started %s on loopback", count(len(peers), "libp2p peer"))
+	t.console.log.Info().Msgf("started %s on loopback", show.Count(len(peers), "libp2p peer"))
 	page.Follow(watch.Job{Name: "demo", Tol: t.Tol, Whole: true, Status: cluster.Status})
 	stop := t.console.follow(func() string { return statusLine(cluster.Status()) })
 	outcome, _ := cluster.Run(ctx) // a failure is in the outcome too

@@ -3,6 +3,8 @@ package main
 import (
 	"fmt"
 
+	"github.com/ppgnode/ppgnode/internal/show"
+
 	"github.com/spf13/cobra"
 
 	"github.com/ppgnode/ppgnode/accel/cuda"
@@ -29,18 +31,18 @@ func newDevices(*console) *cobra.Command {
 			}{reports, noGPU})
 		}
 		for _, r := range reports {
-			fmt.Printf("%-7s %s\n", r.Device, printable(r.Name))
+			fmt.Printf("%-7s %s\n", r.Device, show.Printable(r.Name))
 			if r.Capability != "" {
 				fmt.Printf("        compute capability %s, %s\n", r.Capability, size(int64(r.MemoryBytes)))
 			}
 			if r.Usable {
 				fmt.Printf("        on 32,768 x 512: gradient %.1f ms (%s/s), prox %.1f ms\n", 1e3*r.GradientSeconds, size(int64(r.BytesPerSecond)), 1e3*r.ProxSeconds)
 			} else {
-				fmt.Printf("        unusable: %s\n", printable(r.Problem))
+				fmt.Printf("        unusable: %s\n", show.Printable(r.Problem))
 			}
 		}
 		if noGPU != "" {
-			fmt.Printf("%-7s none: %s\n", "cuda", printable(noGPU))
+			fmt.Printf("%-7s none: %s\n", "cuda", show.Printable(noGPU))
 		}
 		return nil
 	}

@@ -1,6 +1,10 @@
 package main
 
-import "github.com/spf13/cobra"
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/ppgnode/ppgnode/ppg/model"
+)
 
 func newExport(out *console) *cobra.Command {
 	command := &cobra.Command{
@@ -12,7 +16,7 @@ func newExport(out *console) *cobra.Command {
 	path := command.Flags().String("out", "", "the `file` to write")
 	_ = command.MarkFlagRequired("out")
 	command.RunE = func(_ *cobra.Command, args []string) error {
-		m, err := loadModel(out, args[0])
+		m, err := model.Load(args[0])
 		if err == nil {
 			err = checkOutput(*path, args[0])
 		}

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"os"
 
+	"github.com/ppgnode/ppgnode/internal/show"
+
 	"github.com/spf13/cobra"
 
 	"github.com/ppgnode/ppgnode/internal/job"
@@ -40,7 +42,7 @@ func newInit(*console) *cobra.Command {
 			return err
 		}
 		fmt.Printf("Wrote %s for %s. It holds the job's secret: copy it privately to each machine.\nOn the first one, run:\n\n"+
-			"  ppgnode run %s --data YOUR_ROWS --state state --out model.json\n", printable(path), count(f.Peers, "peer"), shellWord(path))
+			"  ppgnode run %s --data YOUR_ROWS --state state --out model.json\n", show.Printable(path), show.Count(f.Peers, "peer"), shellWord(path))
 		return nil
 	}
 	return command

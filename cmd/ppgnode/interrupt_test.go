@@ -35,7 +35,7 @@ func (w workspace) unfinished(name string) {
 	if m := w.model(name); m.Status != ppg.Limit || len(m.Coefficients) != 3 || slices.Contains(m.Coefficients, 0) {
 		w.t.Errorf("%s is %+v", name, m)
 	}
-	if log := w.start("predict --data parts.csv", name).end(0).log.String(); !strings.Contains(log, "unfinished") {
+	if log := w.start("predict --data parts.csv", name).end(0).log.String(); strings.Count(log, "unfinished") != 1 {
 		w.t.Errorf("predict gave no warning: %s", log)
 	}
 }

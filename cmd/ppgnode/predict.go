@@ -9,7 +9,6 @@ import (
 
 	"github.com/ppgnode/ppgnode/dataset"
 	"github.com/ppgnode/ppgnode/internal/job"
-	"github.com/ppgnode/ppgnode/ppg"
 	"github.com/ppgnode/ppgnode/ppg/model"
 )
 
@@ -43,16 +42,8 @@ func newPredict(out *console) *cobra.Command {
 	return command
 }
 
-func loadModel(out *console, path string) (*model.Model, error) {
-	m, err := model.Load(path)
-	if err == nil && m.Status != ppg.Converged {
-		out.warn(fmt.Sprintf("%s has the status %q: it is unfinished, or lacks some peers' rows", path, m.Status))
-	}
-	return m, err
-}
-
 func (p *predict) run(ctx context.Context, path string) error {
-	m, err := loadModel(p.console, path)
+	m, err := model.Load(path)
 	if err != nil {
 		return err
 	}

@@ -7,7 +7,6 @@ import (
 	"sync/atomic"
 
 	"github.com/ppgnode/ppgnode/dataset"
-	"github.com/ppgnode/ppgnode/internal/job"
 )
 
 var errInterrupted = errors.New("interrupted")
@@ -44,9 +43,6 @@ func meter(path string, options *dataset.Options) (describe func() string) {
 func read[T interface{ Description() string }](
 	ctx context.Context, out *console, path string, options dataset.Options, reader func(string, dataset.Options) (T, error),
 ) (none T, _ error) {
-	if err := job.Refuse(path); err != nil {
-		return none, err
-	}
 	defer out.follow(meter(path, &options))()
 	var data T
 	if err := interruptible(ctx, func() (err error) {

@@ -6,6 +6,8 @@ import (
 	"io"
 	"strings"
 
+	"github.com/ppgnode/ppgnode/internal/show"
+
 	"github.com/dustin/go-humanize"
 
 	"github.com/ppgnode/ppgnode/gossip"
@@ -44,7 +46,7 @@ type report struct {
 	Validation   *model.Metrics `json:"validation,omitempty"`
 	Saved        string         `json:"out,omitempty"`
 
-	model string
+	model string // its description; empty for the other applications
 }
 
 type absentee struct {
@@ -74,20 +76,12 @@ func newReport(o *gossip.Outcome) *report {
 	return r
 }
 
-// count writes a number with its noun.
-func count[T int | int64](n T, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return humanize.Comma(int64(n)) + " " + noun
-}
-
 func size(bytes int64) string { return humanize.Bytes(uint64(bytes)) }
 
 // rowWriter returns a function that writes one named line of a summary.
 func rowWriter(w io.Writer) func(name, format string, args ...any) {
 	return func(name, format string, args ...any) {
-		fmt.Fprintf(w, "%-11s %s\n", name, printable(fmt.Sprintf(format, args...)))
+		fmt.Fprintf(w, "%-11s %s\n", name, show.Printable(fmt.Sprintf(format, args...)))
 	}
 }
 
@@ -114,21 +108,25 @@ func (r *report) summarise(w io.Writer) {
 	if r.model != "" {
 		row("model", "%s", r.model)
 	}
-	row("data", "%s, %s, %s", count(r.Rows, "row"), count(r.Features, "feature"), count(r.Peers, "peer"))
+	noun := "feature"
+	if r.model == "" {
+		noun = "variable"
+	}
+	row("data", "%s, %s, %s", show.Count(r.Rows, "row"), show.Count(r.Features, noun), show.Count(r.Peers, "peer"))
 	for k, a := range r.Missing {
 		if k == 20 {
 			row("left out", "and %d others", len(r.Missing)-k)
 			break
 		}
-		row("left out", "%s, with %s", a.Name, count(a.Rows, "row"))
+		row("left out", "%s, with %s", a.Name, show.Count(a.Rows, "row"))
 	}
 	if r.Unseen > 0 {
-		row("left out", "%s that never joined", count(r.Unseen, "peer"))
+		row("left out", "%s that never joined", show.Count(r.Unseen, "peer"))
 	}
 	if r.Messages == 0 {
-		row("work", "%s in %.2f s", count(r.Laps, "lap"), r.SolveSeconds)
+		row("work", "%s in %.2f s", show.Count(r.Laps, "lap"), r.SolveSeconds)
 	} else {
-		row("work", "%s, %s and %s in %.2f s", count(r.Laps, "lap"), count(r.Hops, "hop"), count(r.Generations, "generation"), r.SolveSeconds)
+		row("work", "%s, %s and %s in %.2f s", show.Count(r.Laps, "lap"), show.Count(r.Hops, "hop"), show.Count(r.Generations, "generation"), r.SolveSeconds)
 		row("traffic", "%s", describeTraffic(r.Bytes, r.Messages, r.BytesByKind))
 	}
 	if r.Saved != "" {
@@ -165,7 +163,7 @@ func describeTraffic(total, messages int64, byKind map[string]int64) string {
 			parts = append(parts, class.String()+" "+size(bytes))
 		}
 	}
-	return strings.TrimSuffix(fmt.Sprintf("%s in %s (%s)", size(total), count(messages, "message"), strings.Join(parts, ", ")), " ()")
+	return strings.TrimSuffix(fmt.Sprintf("%s in %s (%s)", size(total), show.Count(messages, "message"), strings.Join(parts, ", ")), " ()")
 }
 
 // ending returns the exit that the status calls for.

@@ -12,6 +12,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/ppgnode/ppgnode/internal/show"
+
 	"github.com/spf13/cobra"
 
 	"github.com/ppgnode/ppgnode/dataset"
@@ -186,5 +188,5 @@ func shellWord(word string) string {
 	if plainWord.MatchString(word) {
 		return word
 	}
-	return "'" + strings.ReplaceAll(printable(word), "'", `'\''`) + "'"
+	return "'" + strings.ReplaceAll(show.Printable(word), "'", `'\''`) + "'"
 }

@@ -3,8 +3,11 @@ package main
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"slices"
+
+	"github.com/ppgnode/ppgnode/internal/number"
+	"github.com/ppgnode/ppgnode/internal/pooled"
+	"github.com/ppgnode/ppgnode/internal/show"
 
 	"github.com/spf13/pflag"
 
@@ -60,7 +63,7 @@ func (s *sharding) load(ctx context.Context, t *training, peers int) (job.Data, 
 	options.Rows, options.Seed = cmp.Or(options.Rows, max(20_000, 4*peers)), uint64(t.Seed)
 	data, err := t.task.Generate(options)
 	if err == nil {
-		t.console.log.Info().Msgf("generated %s of %s", count(options.Rows, "row"), count(options.Features, "feature"))
+		t.console.log.Info().Msgf("generated %s of %s", show.Count(options.Rows, "row"), show.Count(options.Features, "feature"))
 	}
 	return data, misuse(err)
 }
@@ -71,32 +74,14 @@ func (s *sharding) deal(t *training, data job.Data, peers int, seed uint64) ([]j
 	return t.task.Split(data, peers, options)
 }
 
-func peerName(k int) string { return fmt.Sprint("peer-", k) }
-
 // appraise gives an interrupted run the objective of its very point, which no check has seen.
 func appraise(o *gossip.Outcome, sources []ppg.Source) {
 	if o.Status != ppg.Limit || o.Certificate != "" || o.X == nil {
 		return
 	}
-	var sum, weight, penalty float64
-	for _, source := range sources {
-		problem, err := source.Build(o.Plan)
-		if err != nil {
-			return
+	if problem, err := pooled.Problem(sources, o.Plan); err == nil {
+		if value, _ := pooled.Evaluate(problem, o.X); number.Finite(value) {
+			o.Objective = value
 		}
-		term := problem.Terms[0]
-		w := cmp.Or(term.Weight, 1)
-		if weight += w; term.F != nil {
-			sum += w * term.F.Value(o.X)
-		}
-		if term.G != nil {
-			sum += w * term.G.Value(o.X)
-		}
-		if problem.R != nil {
-			penalty = problem.R.Value(o.X)
-		}
-	}
-	if value := sum/weight + penalty; value-value == 0 {
-		o.Objective = value
 	}
 }

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/ppgnode/ppgnode/internal/number"
+
 	"github.com/ppgnode/ppgnode/gossip"
 	"github.com/ppgnode/ppgnode/internal/job"
 	"github.com/ppgnode/ppgnode/ppg"
@@ -65,7 +67,7 @@ func (s *simulation) plan() ([]simCell, error) {
 		return nil, misusef("tokens must be positive")
 	case s.out != "" && s.isStudy():
 		return nil, misusef("--out takes the model of one run; leave it out of a study")
-	case s.stopAt-s.stopAt != 0 || s.maxTime < 0:
+	case !number.Finite(s.stopAt) || s.maxTime < 0:
 		return nil, misusef("stop-at is %v and max-time %v; they must be finite, and the time not negative", s.stopAt, s.maxTime)
 	}
 	if err := cmp.Or(s.ValidateProblem(), s.checkNames(), s.resolveNetwork()); err != nil {

@@ -9,6 +9,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/ppgnode/ppgnode/internal/pooled"
+	"github.com/ppgnode/ppgnode/internal/show"
+
 	"github.com/ppgnode/ppgnode/gossip"
 	"github.com/ppgnode/ppgnode/ppg"
 	simreport "github.com/ppgnode/ppgnode/sim/report"
@@ -69,9 +72,9 @@ func (s *simulation) printRun() error {
 		return r.ending()
 	}
 	r.summarise(os.Stdout)
-	row := func(name, format string, args ...any) { fmt.Printf("%-11s %s\n", name, fmt.Sprintf(format, args...)) }
+	row := rowWriter(os.Stdout)
 	row("simulated", "%s of virtual time on the %s network", roundTime(c.Runs[0].Time), s.preset)
-	row("busiest", "%s sent %s and received %s", peerName(r.Busiest.Peer), size(r.Busiest.Sent), size(r.Busiest.Received))
+	row("busiest", "%s sent %s and received %s", pooled.Name(r.Busiest.Peer), size(r.Busiest.Sent), size(r.Busiest.Received))
 	if r.Crashes > 0 {
 		row("crashes", "%d", r.Crashes)
 	}
@@ -138,7 +141,7 @@ func (s *simulation) setting() string {
 		parts = append(parts, fmt.Sprint("l1 = ", s.L1))
 	}
 	if len(s.peers) == 1 {
-		parts = append(parts, count(s.peers[0], "peer"))
+		parts = append(parts, show.Count(s.peers[0], "peer"))
 	}
 	return strings.Join(append(parts, s.split.By+" shards", s.preset+" network"), ", ")
 }

@@ -9,6 +9,9 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/ppgnode/ppgnode/internal/pooled"
+	"github.com/ppgnode/ppgnode/internal/show"
+
 	"github.com/ppgnode/ppgnode/accel"
 	"github.com/ppgnode/ppgnode/internal/job"
 	"github.com/ppgnode/ppgnode/ppg"
@@ -29,7 +32,7 @@ func (s *simulation) findOptimum(ctx context.Context, cells []simCell) error {
 	stop()
 	switch known := err == nil && best.Certificate != "" && best.Gap < s.Tol/2; {
 	case ctx.Err() != nil:
-		return errors.New("interrupted")
+		return errInterrupted
 	case err != nil && needsTarget:
 		return err
 	case !known && needsTarget:
@@ -58,7 +61,7 @@ func (s *simulation) runGrid(ctx context.Context, cells []simCell) error {
 			line = fmt.Sprintf("lap %d   sent %s   virtual time %s", p.Lap, size(p.Bytes), roundTime(p.Time))
 		}
 		if c := &cells[int(k)/s.repeats]; total > 1 {
-			line = fmt.Sprintf("%s   %s on %s   %s", bar(k, total), c.Method, count(c.Peers, "peer"), line)
+			line = fmt.Sprintf("%s   %s on %s   %s", bar(k, total), c.Method, show.Count(c.Peers, "peer"), line)
 		}
 		return line
 	})()
@@ -103,7 +106,7 @@ func (s *simulation) runCell(ctx context.Context, c *simCell, seed uint64, progr
 		config.StopAt = s.target
 	}
 	for k, shard := range shards {
-		config.Sources, config.Rows = append(config.Sources, task.Source(peerName(k), shard)), append(config.Rows, shard.Len())
+		config.Sources, config.Rows = append(config.Sources, task.Source(pooled.Name(k), shard)), append(config.Rows, shard.Len())
 	}
 	result, err := sim.Run(ctx, config)
 	if err != nil {

@@ -35,9 +35,6 @@ func newSplit(out *console) *cobra.Command {
 		if *parts < 1 {
 			return misusef("parts is %d; it must be positive", *parts)
 		}
-		if err := job.Refuse(args[0]); err != nil {
-			return err
-		}
 		reading := f.ReadOptions()
 		stop := out.follow(meter(args[0], &reading))
 		paths, err := writeParts(command.Context(), *dir, func() ([]string, error) {

@@ -9,6 +9,8 @@ import (
 	"text/tabwriter"
 	"time"
 
+	"github.com/ppgnode/ppgnode/internal/show"
+
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
@@ -74,10 +76,10 @@ func describe(w io.Writer, s *watch.Snapshot) error {
 		row("objective", "%.6g at the last check, with a gap of %.1e; the tolerance is %.1e", *s.Objective, *s.Gap, s.Tol)
 	}
 	elapsed := time.Duration(s.Seconds * float64(time.Second)).Round(100 * time.Millisecond)
-	row("work", "%s and %s in %v", count(s.Laps, "lap"), count(s.Generations, "generation"), elapsed)
+	row("work", "%s and %s in %v", show.Count(s.Laps, "lap"), show.Count(s.Generations, "generation"), elapsed)
 	row("sent", "%s", describeTraffic(s.Bytes, s.Messages, s.BytesByKind))
 	if s.Unseen > 0 {
-		row("awaited", "%s yet to join", count(s.Unseen, "peer"))
+		row("awaited", "%s yet to join", show.Count(s.Unseen, "peer"))
 	}
 	if len(s.Peers) == 0 {
 		return nil
@@ -92,7 +94,7 @@ func describe(w io.Writer, s *watch.Snapshot) error {
 		if p.HasToken {
 			state += ", token"
 		}
-		fmt.Fprintf(table, "%s\t%d\t%s\n", printable(p.Name), p.Rows, printable(state))
+		fmt.Fprintf(table, "%s\t%d\t%s\n", show.Printable(p.Name), p.Rows, show.Printable(state))
 	}
 	return table.Flush()
 }

@@ -74,7 +74,7 @@ func (t *training) prepare() error {
 	} else if t.threads > 0 {
 		runtime.GOMAXPROCS(t.threads)
 	}
-	if err := cmp.Or(job.Refuse(t.data), checkOutput(t.out, t.data)); err != nil {
+	if err := checkOutput(t.out, t.data); err != nil {
 		return err
 	}
 	device, reason, err := cuda.Select(t.device, accel.CPU{}, func(text string) { t.console.warn(text) })

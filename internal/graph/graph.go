@@ -2,7 +2,11 @@
 // arguments give the same graph on every machine.
 package graph
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/ppgnode/ppgnode/internal/draw"
+)
 
 // An Edge joins two vertices, which are numbered from zero.
 type Edge = [2]int32
@@ -38,6 +42,20 @@ func (g *Graph) Len() int { return len(g.start) - 1 }
 
 // Neighbours returns the vertices next to v, which the caller must not change.
 func (g *Graph) Neighbours(v int) []int32 { return g.adjacent[g.start[v]:g.start[v+1]] }
+
+// Step takes a Metropolis-Hastings step of the walk that visits all vertices equally often:
+// it moves to a random neighbour with probability min(1, own degree / the neighbour's).
+func (g *Graph) Step(from int, roll uint64) int {
+	own := g.Neighbours(from)
+	if len(own) == 0 {
+		return from
+	}
+	next := int(own[draw.Below(roll, len(own))])
+	if draw.Below(draw.Mix(roll, 0), len(g.Neighbours(next))) < len(own) {
+		return next
+	}
+	return from
+}
 
 // Edges lists each edge once.
 func (g *Graph) Edges() []Edge {

@@ -9,6 +9,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/ppgnode/ppgnode/dataset"
+
 	"github.com/spf13/pflag"
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
@@ -57,11 +59,11 @@ func TestFormat1(t *testing.T) {
 		if got, err := Load(path); err != nil || !reflect.DeepEqual(got, want) {
 			t.Errorf("form %d gave %+v and %v", k, got, err)
 		}
-		if Refuse(path) == nil {
-			t.Errorf("form %d would be read as data", k)
+		if _, err := dataset.Read(path, dataset.Options{}); err == nil || !strings.Contains(err.Error(), "is a job file") {
+			t.Errorf("form %d, read as data, gave %v", k, err)
 		}
 	}
-	if err := Refuse(store(t, "secret,label\n"+sampleSecret+",1\n")); err != nil {
+	if _, err := dataset.Read(store(t, "secret,label\n"+sampleSecret+",1\n"), dataset.Options{}); err != nil {
 		t.Errorf("a table was refused: %v", err)
 	}
 }

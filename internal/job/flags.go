@@ -1,7 +1,6 @@
 package job
 
 import (
-	"cmp"
 	"fmt"
 	"os"
 	"slices"
@@ -61,9 +60,6 @@ func (f *Flags) bind(field field) {
 
 // Load reads the files that the flags name, and gives an unpenalised classifier its default penalty.
 func (f *Flags) Load() (err error) {
-	if err := cmp.Or(Refuse(f.groups), Refuse(f.edges)); err != nil {
-		return err
-	}
 	if f.groups != "" {
 		if f.Groups, err = apps.ReadGroups(f.groups); err != nil {
 			return err
@@ -96,9 +92,6 @@ func (f *Flags) Override(s *Settings) {
 func ReadTopology(name string) ([][2]int32, error) {
 	if _, err := os.Stat(name); name == "complete" || graph.Families[name] != nil || err != nil {
 		return nil, nil
-	}
-	if err := Refuse(name); err != nil {
-		return nil, err
 	}
 	listed, err := apps.ReadEdges(name)
 	if err != nil {

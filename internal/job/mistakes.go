@@ -3,8 +3,6 @@ package job
 import (
 	"bytes"
 	"fmt"
-	"io"
-	"os"
 	"reflect"
 	"regexp"
 	"slices"
@@ -14,30 +12,10 @@ import (
 	"github.com/pelletier/go-toml/v2"
 )
 
-var (
-	// secretLike matches a secret or a piece of one, but not the digits of a float64.
-	secretLike = regexp.MustCompile(`[[:xdigit:]]{21,}`)
-	secretLine = regexp.MustCompile(`\bsecret\s*=\s*['"]?[[:xdigit:]]{64}`)
-)
+// secretLike matches a secret or a piece of one, but not the digits of a float64.
+var secretLike = regexp.MustCompile(`[[:xdigit:]]{21,}`)
 
 func redact(text string) string { return secretLike.ReplaceAllString(text, "…") }
-
-// Refuse returns an error if path is a job file. Other readers would quote its secret.
-func Refuse(path string) error {
-	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
-		return nil // a pipe can be read only once
-	}
-	file, err := os.Open(path)
-	if err != nil {
-		return nil // the reader will say why
-	}
-	defer file.Close()
-	head, _ := io.ReadAll(io.LimitReader(file, 4096))
-	if secretLine.Match(bytes.ReplaceAll(head, []byte{0}, nil)) { // the zeros are UTF-16's
-		return fmt.Errorf("%s is a job file, and only `ppgnode run JOB.toml` takes one; name a data file here", path)
-	}
-	return nil
-}
 
 func nearestKey(key string) string {
 	key = fmt.Sprintf("%.40s", strings.ToLower(key))

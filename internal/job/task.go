@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"runtime"
+	"slices"
 
 	"github.com/ppgnode/ppgnode/accel"
 	"github.com/ppgnode/ppgnode/dataset"
@@ -135,5 +136,5 @@ func (t *Task) Product(plan []byte, verdict ppg.Verdict, own ...Data) (Product, 
 	if err != nil {
 		return Product{}, err
 	}
-	return Product{solution.Save, nil, len(verdict.X), solution.Warnings}, nil
+	return Product{solution.Save, nil, len(verdict.X), slices.Concat(solution.Warnings, solution.OwnWarnings)}, nil
 }

@@ -6,6 +6,8 @@ import (
 	"math"
 	"slices"
 
+	"github.com/ppgnode/ppgnode/internal/number"
+
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
@@ -69,7 +71,7 @@ func (c *completionInstance) shared() ppg.Problem {
 
 func (c *completionInstance) bound(slope []float64, offset float64, _ []float64, _ float64) (float64, bool) {
 	var svd mat.SVD
-	if !finite(floats.Sum(slope)) || !svd.Factorize(mat.NewDense(len(c.Keys), c.Schema.Width, slope[:c.cells]), mat.SVDNone) {
+	if !number.Finite(floats.Sum(slope)) || !svd.Factorize(mat.NewDense(len(c.Keys), c.Schema.Width, slope[:c.cells]), mat.SVDNone) {
 		return 0, true
 	}
 	spectral, largest := svd.Values(nil)[0], floats.Norm(slope[c.cells:], math.Inf(1))

@@ -131,6 +131,15 @@ func TestPeersMatchColumnsByName(t *testing.T) {
 	}
 }
 
+func TestSolutionWarnsOfOwnRows(t *testing.T) {
+	job, shard := load(t, pair, "a,1,1\na,2,1\nb,4,1\nb,7,1\n")
+	problem, plan, err := job.Problem("rows", shard, 1)
+	s := must(job.Solution(plan, converge(t, must(problem, err)), shard))
+	if len(s.OwnWarnings) != 1 || !strings.Contains(s.OwnWarnings[0], "sum of the rows above") {
+		t.Errorf("a row of totals gave %q", s.OwnWarnings)
+	}
+}
+
 func TestSpecNamesTheFault(t *testing.T) {
 	for fault, spec := range map[string]apps.Spec{
 		`"lasso" is unknown`:      {Problem: "lasso"},

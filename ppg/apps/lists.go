@@ -10,6 +10,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/ppgnode/ppgnode/internal/number"
+
 	"github.com/ppgnode/ppgnode/internal/textfile"
 )
 
@@ -72,7 +74,7 @@ func parseEdge(cells []string) (Edge, error) {
 	if len(cells) == 3 {
 		var err error
 		e.Weight, err = strconv.ParseFloat(strings.Replace(cells[2], ",", ".", 1), 64)
-		if err != nil || e.Weight <= 0 || !finite(e.Weight) {
+		if err != nil || e.Weight <= 0 || !number.Finite(e.Weight) {
 			return Edge{}, fmt.Errorf("the weight %.40q is not a positive number; correct it, or start the line with # to skip it", cells[2])
 		}
 	}
@@ -110,6 +112,9 @@ func eachLine(path string, visit func(line int, cells []string) error) error {
 	data, err := textfile.ReadAll(path, maxListFile)
 	if err != nil {
 		return err
+	}
+	if err := textfile.RefuseJobFile(data); err != nil {
+		return fmt.Errorf("%s: %w", path, err)
 	}
 	text := withoutComments(string(data))
 	reader := csv.NewReader(strings.NewReader(text))

@@ -97,12 +97,13 @@ func groupRows(keys []string) (groups [][]int) {
 // rows is a shard as numbers, under the job's schema.
 type rows struct {
 	*dataset.Rows
-	keys []string
+	keys     []string
+	warnings []string // about these rows alone
 }
 
 func (s *Shard) encode(schema *dataset.Schema) (rows, error) {
-	encoded, _, err := s.table.Encode(schema)
-	return rows{encoded, s.table.Keys()}, err
+	encoded, warnings, err := s.table.Encode(schema)
+	return rows{encoded, s.table.Keys(), warnings}, err
 }
 
 // each visits the features of a row that are not zero.

@@ -22,8 +22,10 @@ type Solution struct {
 	Violation float64 `json:"violation"`
 	// Problem is the statement, without its edges.
 	Problem Spec `json:"problem"`
-	// Warnings reports what was filled in, skipped or suspicious in the data.
+	// Warnings reports what was filled in, skipped or suspicious in the whole job's data.
 	Warnings []string `json:"warnings,omitempty"`
+	// OwnWarnings are about the shards at hand. They are not saved.
+	OwnWarnings []string `json:"-"`
 
 	// Features names the coefficients of each of the Vertices.
 	Features []string `json:"features,omitempty"`
@@ -79,6 +81,10 @@ func (j *Job) Solution(plan []byte, verdict ppg.Verdict, own ...*Shard) (*Soluti
 		Problem: j.spec, Warnings: slices.Clone(a.Warnings),
 	}
 	s.Problem.Edges = nil
+	for _, r := range encoded {
+		s.OwnWarnings = append(s.OwnWarnings, r.warnings...)
+	}
+	s.OwnWarnings = slices.Compact(s.OwnWarnings)
 	a.instance.report(s, slices.Clone(verdict.X), encoded)
 	return s, nil
 }

@@ -8,8 +8,9 @@ package apps
 import (
 	"errors"
 	"fmt"
-	"math"
 	"slices"
+
+	"github.com/ppgnode/ppgnode/internal/number"
 )
 
 // The problems.
@@ -92,7 +93,7 @@ func (s Spec) Validate() error {
 		switch {
 		case field.value != 0 && !slices.Contains(uses, field.name):
 			return fmt.Errorf("--%s does not apply to %s; leave it out", field.name, s.Problem)
-		case !finite(field.value):
+		case !number.Finite(field.value):
 			return fmt.Errorf("--%s is %v; it must be finite", field.name, field.value)
 		case field.value < 0 && !field.signed:
 			return fmt.Errorf("--%s is %v; it cannot be negative", field.name, field.value)
@@ -124,7 +125,7 @@ func (s Spec) validateEdges() error {
 		if e.From == "" || e.To == "" {
 			return fmt.Errorf("edge %d lacks a vertex; give it both from and to", k+1)
 		}
-		if e.Weight < 0 || !finite(e.Weight) {
+		if e.Weight < 0 || !number.Finite(e.Weight) {
 			return fmt.Errorf("edge %d has the weight %v; it must be positive and finite", k+1, e.Weight)
 		}
 	}
@@ -137,5 +138,3 @@ func (s Spec) bounds() (lower, upper float64) {
 	}
 	return s.Lower, s.Upper
 }
-
-func finite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }

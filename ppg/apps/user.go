@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"github.com/ppgnode/ppgnode/internal/number"
+
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 )
@@ -174,7 +176,7 @@ func (u *user) newton(prices, v []float64, alpha float64) {
 		floats.AddScaled(shift, direction.AtVec(i), u.loads.RawRowView(link))
 	}
 	rise, bend := mat.Dot(gradient, &direction), alpha*mat.Dot(&direction, &direction)
-	if !(rise > 0) || !finite(rise+bend) {
+	if !(rise > 0) || !number.Finite(rise+bend) {
 		return
 	}
 	t := lastRise(reach, func(t float64) bool {

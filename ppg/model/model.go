@@ -2,6 +2,7 @@ package model
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -104,12 +105,30 @@ func Load(path string) (*Model, error) {
 	case errors.As(err, &syntax):
 		err = fmt.Errorf("line %d: %w", 1+bytes.Count(text[:syntax.Offset], []byte("\n")), err)
 	case err == nil:
-		err = m.validate()
+		err = cmp.Or(m.validate(), checkNumbers(text))
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%s is not a linear model's file (%w); use one written by --out", path, err)
 	}
 	return m, nil
+}
+
+// checkNumbers refuses a missing intercept and a null, which package json would take for zero.
+func checkNumbers(text []byte) error {
+	type function struct{ Coefficients, Intercept json.RawMessage }
+	var file struct {
+		function
+		OneVsRest []function `json:"one_vs_rest"`
+	}
+	if err := json.Unmarshal(text, &file); err != nil {
+		return err
+	}
+	for _, f := range append(file.OneVsRest, file.function) {
+		if f.Intercept == nil || string(f.Intercept) == "null" || bytes.Contains(f.Coefficients, []byte("null")) {
+			return errors.New("an intercept or a coefficient is missing or null")
+		}
+	}
+	return nil
 }
 
 func (m *Model) validate() error {

@@ -9,6 +9,9 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/ppgnode/ppgnode/internal/number"
+	"github.com/ppgnode/ppgnode/internal/show"
+
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ppgnode/ppgnode/accel"
@@ -62,7 +65,7 @@ func (m *Model) Predict(table *dataset.Table) (*Predictions, []string, error) {
 		for _, f := range functions {
 			p.scores = append(p.scores, matrix.Dot(j, f.Coefficients)+f.Intercept)
 		}
-		if !allFinite(p.Scores(j)...) || !allFinite(p.Value(j)) {
+		if !number.AllFinite(p.Scores(j)) || !number.Finite(p.Value(j)) {
 			return nil, nil, fmt.Errorf("the prediction for row %d overflows; check that the row has the units of the training data", j+1)
 		}
 	}
@@ -82,10 +85,6 @@ func (m *Model) statusWarnings() []string {
 		return []string{"the model was fitted without some peers' rows"}
 	}
 	return []string{fmt.Sprintf("the model is unfinished: its status is %q", m.Status)}
-}
-
-func allFinite(values ...float64) bool {
-	return !slices.ContainsFunc(values, func(v float64) bool { return math.IsNaN(v) || math.IsInf(v, 0) })
 }
 
 // Len returns the number of rows.
@@ -197,11 +196,7 @@ func appendNumbers(line []byte, separator byte, numbers []float64) []byte {
 func textCells(prefix string, texts []string) []string {
 	cells := make([]string, len(texts))
 	for k, text := range texts {
-		cell := prefix + text
-		number, err := strconv.ParseFloat(cell, 64)
-		if strings.IndexAny(strings.TrimSpace(cell), "=+-@") == 0 && (err != nil || !allFinite(number)) {
-			cell = "'" + cell
-		}
+		cell := show.Inert(prefix + text)
 		if cell == "" || strings.ContainsAny(cell, "\",;\t\r\n") {
 			cell = `"` + strings.ReplaceAll(cell, `"`, `""`) + `"`
 		}

@@ -226,6 +226,8 @@ func TestDamagedSampleModels(t *testing.T) {
 		{with(`"one_vs_rest"`, `"others"`), "3 classes do not fit"},
 		{with("1.087474356664703,", ""), "2 coefficients for 3 features"},
 		{with("1.087474356664703", "1e999"), "1e999"},
+		{with("1.087474356664703", "null"), "missing or null"},
+		{with(`"intercept": 0.397`, `"offset": 0.397`), "missing or null"},
 		{with(`"width": 3`, `"width": 4`), "width is 4"},
 		{with(`"clay"`, `"silt"`), "out of order"},
 	} {

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/ppgnode/ppgnode/internal/number"
+
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ppgnode/ppgnode/accel"
@@ -80,8 +82,8 @@ func binEdges(intercept float64) []float64 {
 	return edges
 }
 
-// EmptyTally returns the tally of no rows, for a peer that holds none back.
-func (m *Model) EmptyTally() []float64 {
+// emptyTally returns the tally of no rows.
+func (m *Model) emptyTally() []float64 {
 	if !m.Problem.Classifies() {
 		return make([]float64, tallySums)
 	}
@@ -96,7 +98,7 @@ func histograms(tally []float64, function int) (negatives, positives []float64) 
 // Tally returns finite sums and counts over the labelled rows, and no features. Its length
 // depends on the model alone. Peers add theirs element by element for [Model.Metrics].
 func (p *Predictions) Tally() []float64 {
-	tally := p.model.EmptyTally()
+	tally := p.model.emptyTally()
 	for row, y := range p.labelled {
 		tally[tallyRows]++
 		miss := p.Value(row) - y
@@ -174,7 +176,7 @@ func (p *Predictions) Metrics() (*Metrics, error) {
 // Metrics returns the metrics of a sum of tallies, or nil if it counts no row. All are exact
 // but the AUC.
 func (m *Model) Metrics(tally []float64) (*Metrics, error) {
-	if len(tally) != len(m.EmptyTally()) || !allFinite(tally...) || slices.Min(tally) < 0 {
+	if len(tally) != len(m.emptyTally()) || !number.AllFinite(tally) || slices.Min(tally) < 0 {
 		return nil, errors.New("the tally of held-back rows does not fit the model; all peers must run the same release")
 	}
 	return m.metrics(tally, func(function int) (_, _ []float64) { return histograms(tally, function) })

@@ -9,6 +9,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/ppgnode/ppgnode/internal/number"
+
 	"gonum.org/v1/gonum/floats"
 )
 
@@ -91,7 +93,7 @@ func TestMetricsMatchScikitLearn(t *testing.T) {
 		s, err := p.Metrics()
 		exact := metricsJSON(t, s, err)
 
-		sum := c.model.EmptyTally()
+		sum := c.model.emptyTally()
 		for _, shard := range [][]string{c.rows[:1], c.rows[1:50], c.rows[50:], {"1:1\n"}} {
 			p, _ := mustPredict(t, c.model, strings.Join(shard, ""))
 			floats.Add(sum, p.Tally())
@@ -161,7 +163,7 @@ func TestBadTallies(t *testing.T) {
 	m := fixedModel("squared")
 	p, _ := mustPredict(t, m, "1e200 1:1\n")
 	huge := p.Tally()
-	if floats.Scale(1e6, huge); !allFinite(huge...) {
+	if floats.Scale(1e6, huge); !number.AllFinite(huge) {
 		t.Errorf("a million peers' tallies add up to %v", huge)
 	}
 	if _, err := m.Metrics(huge); err == nil || !strings.Contains(err.Error(), "overflow") {
@@ -172,7 +174,7 @@ func TestBadTallies(t *testing.T) {
 			t.Errorf("%v was accepted", tally)
 		}
 	}
-	if s, err := m.Metrics(m.EmptyTally()); s != nil || err != nil {
+	if s, err := m.Metrics(m.emptyTally()); s != nil || err != nil {
 		t.Errorf("no rows gave %v, %v", s, err)
 	}
 }

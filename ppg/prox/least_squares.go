@@ -6,6 +6,8 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/ppgnode/ppgnode/internal/number"
+
 	"gonum.org/v1/gonum/blas"
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -43,7 +45,7 @@ func NewLeastSquares(a mat.Matrix, b []float64) (*LeastSquares, error) {
 	} else {
 		gram.SymOuterK(1, design.T())
 	}
-	if !allFinite(gram.RawSymmetric().Data) || !allFinite(h.aTb) {
+	if !number.AllFinite(gram.RawSymmetric().Data) || !number.AllFinite(h.aTb) {
 		return nil, invalid("LeastSquares", errors.New("products of A and b overflow; rescale them"))
 	}
 	h.system = &resolvent{matrix: &gram}

@@ -3,6 +3,8 @@ package prox
 import (
 	"math"
 
+	"github.com/ppgnode/ppgnode/internal/number"
+
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 )
@@ -61,7 +63,7 @@ func (h *NuclearNorm) Validate(dim int) error {
 
 // decompose keeps NaN and infinities from LAPACK, which may panic on them.
 func (h *NuclearNorm) decompose(svd *mat.SVD, x []float64, kind mat.SVDKind) bool {
-	return allFinite(x) && svd.Factorize(mat.NewDense(h.rows, h.cols, x), kind)
+	return number.AllFinite(x) && svd.Factorize(mat.NewDense(h.rows, h.cols, x), kind)
 }
 
 func (h *NuclearNorm) conjugateAt(y []float64) (value, distance float64) {

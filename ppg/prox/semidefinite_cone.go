@@ -3,6 +3,8 @@ package prox
 import (
 	"math"
 
+	"github.com/ppgnode/ppgnode/internal/number"
+
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 )
@@ -29,7 +31,7 @@ func (h *SemidefiniteCone) Prox(dst, v []float64, _ float64) {
 		}
 	}
 	var eigen mat.EigenSym
-	if !allFinite(v) || !eigen.Factorize(symmetric, true) {
+	if !number.AllFinite(v) || !eigen.Factorize(symmetric, true) {
 		fill(dst, math.NaN())
 		return
 	}

@@ -3,6 +3,8 @@ package prox
 import (
 	"math"
 
+	"github.com/ppgnode/ppgnode/internal/number"
+
 	"gonum.org/v1/gonum/floats"
 )
 
@@ -20,7 +22,7 @@ type TotalVariation struct{ Lambda float64 }
 // The last x is the root of the last derivative. Each earlier x_i is x_{i+1}
 // clamped to the interval on which |c'_i| ≤ t.
 func (h TotalVariation) Prox(dst, v []float64, alpha float64) {
-	if !allFinite(v) {
+	if !number.AllFinite(v) {
 		fill(dst, math.NaN())
 		return
 	}

@@ -25,10 +25,6 @@ func (s *scratch) release() { scratchPool.Put(s) }
 
 func isFinite(value float64) bool { return math.Abs(value) <= math.MaxFloat64 }
 
-func allFinite(values []float64) bool {
-	return !slices.ContainsFunc(values, func(value float64) bool { return !isFinite(value) })
-}
-
 func fill(dst []float64, value float64) {
 	for i := range dst {
 		dst[i] = value

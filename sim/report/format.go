@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/ppgnode/ppgnode/internal/show"
+
 	"github.com/dustin/go-humanize"
 )
 
@@ -38,11 +40,8 @@ func scientific(v float64) string {
 
 // counted writes a number with its noun, or nothing for zero.
 func counted(n int, noun string) string {
-	switch n {
-	case 0:
+	if n == 0 {
 		return ""
-	case 1:
-		return "1 " + noun
 	}
-	return humanize.Comma(int64(n)) + " " + noun + "s"
+	return show.Count(n, noun)
 }

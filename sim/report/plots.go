@@ -6,6 +6,8 @@ import (
 	"math"
 	"slices"
 
+	"github.com/ppgnode/ppgnode/internal/show"
+
 	"gonum.org/v1/plot/plotter"
 
 	"github.com/ppgnode/ppgnode/sim"
@@ -24,7 +26,7 @@ var (
 // WriteSVG writes the plot of error against bytes. The runs must have been traced.
 func (s *Study) WriteSVG(w io.Writer) error {
 	c := s.errorByBytes()
-	c.Title = printable(s.Setting)
+	c.Title = show.Printable(s.Setting)
 	svg := c.SVG()
 	if svg == nil {
 		return errors.New("no run has finished a lap, so there is nothing to plot")

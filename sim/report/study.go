@@ -7,7 +7,8 @@ import (
 	"math"
 	"slices"
 	"strings"
-	"unicode"
+
+	"github.com/ppgnode/ppgnode/internal/show"
 
 	"github.com/ppgnode/ppgnode/ppg"
 	"github.com/ppgnode/ppgnode/sim"
@@ -59,16 +60,7 @@ func (s *Study) label(c *Case, withPeers bool) string {
 	if withPeers {
 		add(func(c *Case) string { return counted(c.Peers, "peer") })
 	}
-	return printable(strings.Join(parts, ", "))
-}
-
-func printable(text string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r) {
-			return unicode.ReplacementChar
-		}
-		return r
-	}, text)
+	return show.Printable(strings.Join(parts, ", "))
 }
 
 // ran returns the cases that have runs.

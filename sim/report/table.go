@@ -10,6 +10,8 @@ import (
 	"strings"
 	"text/tabwriter"
 
+	"github.com/ppgnode/ppgnode/internal/show"
+
 	"github.com/ppgnode/ppgnode/ppg"
 )
 
@@ -85,7 +87,7 @@ func (s *Study) remarks() (lines []string) {
 			reason = c.Runs[short].Reason
 		}
 		if reason != "" {
-			lines = append(lines, printable(fmt.Sprintf("%s: %s.", s.label(c, true), reason)))
+			lines = append(lines, show.Printable(fmt.Sprintf("%s: %s.", s.label(c, true), reason)))
 		}
 	}
 	return append(lines, s.Notes...)
@@ -114,7 +116,7 @@ func (s *Study) WriteCSV(w io.Writer) error {
 			for _, p := range r.Trace {
 				// The writer keeps its first error for the end.
 				_ = out.Write([]string{
-					inert(c.Method), strconv.Itoa(c.Peers), inert(c.Topology), inert(c.Wire), inert(c.Order), strconv.Itoa(c.Tokens),
+					show.Inert(c.Method), strconv.Itoa(c.Peers), show.Inert(c.Topology), show.Inert(c.Wire), show.Inert(c.Order), strconv.Itoa(c.Tokens),
 					fmt.Sprint(r.Seed), exact(r.Step), strconv.Itoa(p.Lap), exact(p.Time.Seconds()), fmt.Sprint(p.Messages), fmt.Sprint(p.Bytes),
 					exact(p.Objective), exact(s.relativeError(p.Objective)),
 				})
@@ -130,12 +132,4 @@ func exact(v float64) string {
 		return ""
 	}
 	return strconv.FormatFloat(v, 'g', -1, 64)
-}
-
-// inert keeps a spreadsheet from taking text for a formula.
-func inert(text string) string {
-	if strings.IndexAny(text, "=+-@\t\r") == 0 {
-		return "'" + text
-	}
-	return text
 }
