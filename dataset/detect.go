@@ -7,8 +7,6 @@ import (
 	"fmt"
 	"regexp"
 	"slices"
-
-	"github.com/ppgnode/ppgnode/internal/textfile"
 )
 
 // detect works out the layout from the head of the file, and leaves the source
@@ -21,9 +19,6 @@ func (in *input) detect() error {
 	}
 	if len(bytes.TrimSpace(head.text)) == 0 {
 		return errNoRows
-	}
-	if err := textfile.RefuseJobFile(head.text); err != nil {
-		return err
 	}
 	format := o.Format
 	if format == "" {

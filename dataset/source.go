@@ -166,6 +166,9 @@ func (s *source) head(skip int) (chunk, error) {
 		if err != nil || len(c.text) == 0 {
 			return head, err
 		}
+		if err := textfile.RefuseJobFile(c.text); err != nil {
+			return head, err
+		}
 		for ; skip > 0 && len(c.text) > 0; skip-- {
 			_, c.text, _ = bytes.Cut(c.text, []byte("\n"))
 		}

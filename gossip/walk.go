@@ -101,7 +101,7 @@ func (m *Machine) pass(w *walker) {
 	if next != m.place {
 		h := m.wrap(w)
 		if m.cohost != nil {
-			h.carrier = w
+			h.carrier, m.latest = w, nil // the token is no longer this peer's to read
 			m.foresee(next, w.at)
 		}
 		m.sendToken(next, topicHop, w.at, h)

@@ -114,3 +114,23 @@ func TestSweepIsNotMisledByShortRuns(t *testing.T) {
 	}}
 	converge(t, config)
 }
+
+type unbuildable struct{ ppg.Source }
+
+func (unbuildable) Build([]byte) (*ppg.Problem, error) { return nil, errors.New("no rows") }
+
+func TestSourceThatFailsIsNamed(t *testing.T) {
+	for _, method := range []sim.Method{nil, scripted{first: 1}} {
+		config, _ := bowls(4, 2)
+		config.Sources[2], config.Baseline = unbuildable{config.Sources[2]}, method
+		var reason string
+		if r, err := sim.Run(t.Context(), config); err != nil {
+			reason = err.Error()
+		} else {
+			reason = r.Reason
+		}
+		if !strings.Contains(reason, "peer-2: no rows") {
+			t.Errorf("with the baseline %v, the reason is %q", method, reason)
+		}
+	}
+}

@@ -108,11 +108,13 @@ func (r *report) summarise(w io.Writer) {
 	if r.model != "" {
 		row("model", "%s", r.model)
 	}
-	noun := "feature"
-	if r.model == "" {
-		noun = "variable"
+	var width string // unknown until there is a solution
+	if r.model != "" {
+		width = show.Count(r.Features, "feature") + ", "
+	} else if r.Features > 0 {
+		width = show.Count(r.Features, "variable") + ", "
 	}
-	row("data", "%s, %s, %s", show.Count(r.Rows, "row"), show.Count(r.Features, noun), show.Count(r.Peers, "peer"))
+	row("data", "%s, %s%s", show.Count(r.Rows, "row"), width, show.Count(r.Peers, "peer"))
 	for k, a := range r.Missing {
 		if k == 20 {
 			row("left out", "and %d others", len(r.Missing)-k)

@@ -6,21 +6,26 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/ppgnode/ppgnode/ppg"
 )
 
 // Part builds one peer's problem, and checks that it is valid and has one term.
+// Its errors name the peer.
 func Part(peer string, source ppg.Source, plan []byte) (*ppg.Problem, error) {
 	problem, err := source.Build(plan)
-	if err != nil {
-		return nil, err
+	if err == nil {
+		err = problem.Validate()
 	}
-	if err = problem.Validate(); err == nil && len(problem.Terms) != 1 {
+	if err == nil && len(problem.Terms) != 1 {
 		err = errors.New("a peer's problem must have one term; combine several with ppg.Together")
 	}
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", peer, err)
+		if !strings.HasPrefix(err.Error(), peer+":") {
+			err = fmt.Errorf("%s: %w", peer, err)
+		}
+		return nil, err
 	}
 	return problem, nil
 }

@@ -5,6 +5,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/ppgnode/ppgnode/internal/number"
 )
 
 // AffineSet is the constraint Ax = b.
@@ -32,7 +34,7 @@ func NewAffineSet(a mat.Matrix, b []float64) (*AffineSet, error) {
 		if norm == 0 && target == 0 {
 			continue
 		}
-		if targets[i] = target / norm; !isFinite(targets[i]) {
+		if targets[i] = target / norm; !number.Finite(targets[i]) {
 			return nil, invalid("AffineSet", errNoSolution)
 		}
 		for j := range row {

@@ -3,6 +3,8 @@ package prox
 import (
 	"fmt"
 	"math"
+
+	"github.com/ppgnode/ppgnode/internal/number"
 )
 
 // Box is the constraint Lower[i] ≤ x_i ≤ Upper[i].
@@ -38,7 +40,7 @@ func (h Box) Validate(dim int) error {
 		return err
 	}
 	for i := range dim {
-		if lower, upper := h.bounds(i); lower > upper || !isFinite(clamp(0, lower, upper)) {
+		if lower, upper := h.bounds(i); lower > upper || !number.Finite(clamp(0, lower, upper)) {
 			return invalid("Box", fmt.Errorf("coordinate %d has the empty range [%g, %g]", i, lower, upper))
 		}
 	}
@@ -74,7 +76,7 @@ func (h Box) conjugateAt(y []float64) (value, distance float64) {
 		if slope < 0 {
 			bound = lower
 		}
-		if isFinite(bound) {
+		if number.Finite(bound) {
 			value += bound * slope
 		} else {
 			distance = math.Hypot(distance, slope)

@@ -9,6 +9,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/ppgnode/ppgnode/internal/number"
 )
 
 // invalid returns the first failed check, prefixed with the operator's name.
@@ -37,21 +39,21 @@ func checkInner(h Operator, dim int) error {
 }
 
 func checkNonNegative(name string, value float64) error {
-	if value < 0 || !isFinite(value) {
+	if value < 0 || !number.Finite(value) {
 		return fmt.Errorf("%s is %g, want a finite number >= 0", name, value)
 	}
 	return nil
 }
 
 func checkPositive(name string, value float64) error {
-	if value <= 0 || !isFinite(value) {
+	if value <= 0 || !number.Finite(value) {
 		return fmt.Errorf("%s is %g, want a finite number > 0", name, value)
 	}
 	return nil
 }
 
 func checkFinite(name string, value float64) error {
-	if !isFinite(value) {
+	if !number.Finite(value) {
 		return fmt.Errorf("%s is %g, want a finite number", name, value)
 	}
 	return nil
@@ -70,7 +72,7 @@ func checkVector(name string, values []float64, length int) error {
 		return fmt.Errorf("%s has length %d, want %d", name, len(values), length)
 	}
 	for i, value := range values {
-		if !isFinite(value) {
+		if !number.Finite(value) {
 			return checkFinite(fmt.Sprintf("%s[%d]", name, i), value)
 		}
 	}
@@ -85,7 +87,7 @@ func checkDirection(name string, values []float64, length int) error {
 	if !slices.ContainsFunc(values, func(value float64) bool { return value != 0 }) {
 		return fmt.Errorf("%s has no non-zero entry", name)
 	}
-	if squaredNorm := floats.Dot(values, values); !isFinite(squaredNorm) || !isFinite(1/squaredNorm) {
+	if squaredNorm := floats.Dot(values, values); !number.Finite(squaredNorm) || !number.Finite(1/squaredNorm) {
 		return fmt.Errorf("%s is too large or too small to square; rescale it", name)
 	}
 	return nil
@@ -104,7 +106,7 @@ func copyMatrix(name string, matrix mat.Matrix) (*mat.Dense, error) {
 	dense := mat.NewDense(rows, cols, nil)
 	dense.Copy(matrix)
 	for k, value := range dense.RawMatrix().Data {
-		if !isFinite(value) {
+		if !number.Finite(value) {
 			return nil, checkFinite(fmt.Sprintf("%s[%d,%d]", name, k/cols, k%cols), value)
 		}
 	}

@@ -1,7 +1,6 @@
 package prox
 
 import (
-	"math"
 	"slices"
 	"sync"
 
@@ -22,8 +21,6 @@ func borrow(length int) *scratch {
 }
 
 func (s *scratch) release() { scratchPool.Put(s) }
-
-func isFinite(value float64) bool { return math.Abs(value) <= math.MaxFloat64 }
 
 func fill(dst []float64, value float64) {
 	for i := range dst {
