@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
+	"io/fs"
 	"math/rand/v2"
 	"os"
 	"os/exec"
@@ -24,6 +25,16 @@ const l2, tol = 0.1, 1e-6
 var binDir string
 
 var build = sync.OnceValues(func() ([]byte, error) {
+	// Listing the sources tells go test's cache that the results depend on them.
+	err := filepath.WalkDir("../..", func(_ string, entry fs.DirEntry, err error) error {
+		if err == nil && entry.IsDir() && entry.Name() == ".git" {
+			return fs.SkipDir
+		}
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
 	return exec.Command("go", "build", "-o", binDir, "../../cmd/ppgnode").CombinedOutput()
 })
 
