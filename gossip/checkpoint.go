@@ -4,7 +4,6 @@ import (
 	"math"
 
 	"github.com/ppgnode/ppgnode/internal/number"
-
 	"github.com/ppgnode/ppgnode/ppg"
 )
 

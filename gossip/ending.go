@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/ppgnode/ppgnode/internal/number"
-
 	"github.com/ppgnode/ppgnode/ppg"
 )
 

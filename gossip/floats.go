@@ -7,7 +7,6 @@ import (
 
 	"github.com/ppgnode/ppgnode/internal/frame"
 	"github.com/ppgnode/ppgnode/internal/number"
-
 	"github.com/ppgnode/ppgnode/ppg"
 )
 

@@ -8,10 +8,8 @@ import (
 	"time"
 
 	"github.com/ppgnode/ppgnode/internal/cohost"
-
-	"github.com/ppgnode/ppgnode/internal/simd"
-
 	"github.com/ppgnode/ppgnode/internal/draw"
+	"github.com/ppgnode/ppgnode/internal/simd"
 	"github.com/ppgnode/ppgnode/ppg"
 )
 

@@ -76,7 +76,11 @@ func (w *world) strike() {
 // runSchedule runs a job through a storm of faults, which then clears.
 func runSchedule(seed uint64, prepare func(*world)) *world {
 	random := rand.New(rand.NewPCG(seed, 2))
-	w := newWorld(seed, randomRules(random), 3)
+	dim := 3
+	if seed%25 == 24 {
+		dim = shortAnswer / 8 // long answers are recovered in another way
+	}
+	w := newWorld(seed, randomRules(random), dim)
 	w.revive = true
 	prepare(w)
 	w.drop, w.repeat, w.straggle = pick(random, 0, 0.02, 0.2), pick(random, 0, 0.05, 0.3), pick(random, 0, 0.01, 0.1)

@@ -5,9 +5,11 @@ import (
 	"slices"
 
 	"github.com/ppgnode/ppgnode/internal/number"
-
 	"github.com/ppgnode/ppgnode/ppg"
 )
+
+// shortAnswer is the most bytes that are sent again merely because a probe came.
+const shortAnswer = 4096
 
 // A survey is this peer's part in one request down the tree and one answer up.
 type survey struct {
@@ -36,12 +38,14 @@ func (m *Machine) askAll(a *ask, then func(*answer)) {
 func (m *Machine) onAsk(from ID, message *Message) error {
 	s := m.survey
 	switch {
-	case message.number == s.number && s.result != nil:
-		m.send(from, s.result)
-	case message.number == s.number:
+	case message.number == s.number && s.result == nil:
 		m.reply(from, kindBusy, message.request)
+	case message.number == s.number && (message.kind == kindAsk || s.result.Size() <= shortAnswer):
+		m.send(from, s.result)
 	case message.number < s.number:
 	case message.kind == kindProbe:
+		// A long answer may be on its way still. This reply queues behind it, so the parent
+		// asks again only if it was lost.
 		m.reply(from, kindMissing, message.request)
 	case message.number != s.number+1 || !m.counted && message.ask.boot != m.config.Boot:
 		m.refuse(from, message.request)

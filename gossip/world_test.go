@@ -9,9 +9,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/ppgnode/ppgnode/internal/cohost"
-
 	"github.com/ppgnode/ppgnode/internal/bowl"
+	"github.com/ppgnode/ppgnode/internal/cohost"
 	"github.com/ppgnode/ppgnode/ppg"
 )
 

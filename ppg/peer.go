@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/ppgnode/ppgnode/internal/number"
-
 	"github.com/ppgnode/ppgnode/internal/simd"
 
 	"gonum.org/v1/gonum/floats"

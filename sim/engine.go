@@ -5,9 +5,8 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/ppgnode/ppgnode/internal/pooled"
-
 	"github.com/ppgnode/ppgnode/gossip"
+	"github.com/ppgnode/ppgnode/internal/pooled"
 	"github.com/ppgnode/ppgnode/ppg"
 )
 

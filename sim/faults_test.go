@@ -100,3 +100,20 @@ func TestSlownessIsNotAFault(t *testing.T) {
 		}
 	}
 }
+
+// On a slow link, probes cross a long answer. They must not make it travel again, unless it is lost.
+func TestLongAnswersTravelOnce(t *testing.T) {
+	config, all := bowls(6, 2000)
+	quick := converge(t, config)
+	config.Network = sim.WAN()
+	config.Network.Bandwidth = 10_000
+	slow := converge(t, config)
+	if slow.Traffic.Messages[gossip.ClassWatching] <= quick.Traffic.Messages[gossip.ClassWatching] {
+		t.Error("the slow link drew no more probes")
+	}
+	if got, want := slow.Traffic.Bytes[gossip.ClassSurvey], quick.Traffic.Bytes[gossip.ClassSurvey]; got > want+want/100 {
+		t.Errorf("surveys took %d bytes on a slow link, and %d on a quick one", got, want)
+	}
+	config.Faults.Drop = 0.1
+	wantOptimum(t, converge(t, config), all)
+}

@@ -5,12 +5,10 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/ppgnode/ppgnode/internal/cohost"
-
-	"github.com/ppgnode/ppgnode/internal/simd"
-
 	"github.com/ppgnode/ppgnode/gossip"
+	"github.com/ppgnode/ppgnode/internal/cohost"
 	"github.com/ppgnode/ppgnode/internal/draw"
+	"github.com/ppgnode/ppgnode/internal/simd"
 	"github.com/ppgnode/ppgnode/ppg"
 )
 

@@ -11,6 +11,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/ppgnode/ppgnode/dataset"
 	"github.com/ppgnode/ppgnode/gossip"
 	"github.com/ppgnode/ppgnode/internal/bowl"
 	"github.com/ppgnode/ppgnode/node"
@@ -174,5 +175,18 @@ func TestBadConfigurations(t *testing.T) {
 		if _, err := sim.Run(t.Context(), config); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want an error about %q", err, want)
 		}
+	}
+}
+
+func TestUnusedColumnsCostNothing(t *testing.T) {
+	const columns = 100_000
+	rows, err := dataset.Generate(dataset.GenerateOptions{Kind: "classification", Rows: 40, Features: columns, Density: 1e-4})
+	must(t, err)
+	table, err := dataset.FromRows("wide", rows)
+	must(t, err)
+	config := dealt(t, model.Spec{Loss: "logistic", L2: 1e-4}, table, 4, 0)
+	config.MaxLaps = 1
+	if r := run(t, config); r.Laps != 1 || bytesOf(r) > columns {
+		t.Errorf("the agreement, %d laps and the ending took %v bytes", r.Laps, bytesOf(r))
 	}
 }

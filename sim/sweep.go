@@ -9,11 +9,10 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"github.com/ppgnode/ppgnode/internal/number"
-	"github.com/ppgnode/ppgnode/internal/pooled"
-
 	"github.com/ppgnode/ppgnode/gossip"
 	"github.com/ppgnode/ppgnode/internal/graph"
+	"github.com/ppgnode/ppgnode/internal/number"
+	"github.com/ppgnode/ppgnode/internal/pooled"
 	"github.com/ppgnode/ppgnode/ppg"
 )
 

@@ -8,10 +8,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/ppgnode/ppgnode/internal/frame"
-
 	"github.com/ppgnode/ppgnode/gossip"
 	"github.com/ppgnode/ppgnode/internal/draw"
+	"github.com/ppgnode/ppgnode/internal/frame"
 	"github.com/ppgnode/ppgnode/internal/graph"
 	"github.com/ppgnode/ppgnode/ppg"
 )

@@ -8,10 +8,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/ppgnode/ppgnode/internal/number"
-
 	"github.com/ppgnode/ppgnode/gossip"
 	"github.com/ppgnode/ppgnode/internal/job"
+	"github.com/ppgnode/ppgnode/internal/number"
 	"github.com/ppgnode/ppgnode/ppg"
 	"github.com/ppgnode/ppgnode/sim"
 	"github.com/ppgnode/ppgnode/sim/baseline"

@@ -9,10 +9,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/ppgnode/ppgnode/gossip"
 	"github.com/ppgnode/ppgnode/internal/pooled"
 	"github.com/ppgnode/ppgnode/internal/show"
-
-	"github.com/ppgnode/ppgnode/gossip"
 	"github.com/ppgnode/ppgnode/ppg"
 	simreport "github.com/ppgnode/ppgnode/sim/report"
 )

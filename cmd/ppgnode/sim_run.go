@@ -9,11 +9,10 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/ppgnode/ppgnode/internal/pooled"
-	"github.com/ppgnode/ppgnode/internal/show"
-
 	"github.com/ppgnode/ppgnode/accel"
 	"github.com/ppgnode/ppgnode/internal/job"
+	"github.com/ppgnode/ppgnode/internal/pooled"
+	"github.com/ppgnode/ppgnode/internal/show"
 	"github.com/ppgnode/ppgnode/ppg"
 	"github.com/ppgnode/ppgnode/ppg/model"
 	"github.com/ppgnode/ppgnode/sim"

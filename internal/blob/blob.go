@@ -1,5 +1,5 @@
 // Package blob packs numbers and byte strings into bytes, little-endian. Unpacking
-// never allocates more than the input's size suggests.
+// never allocates more than the input's size suggests, or than the caller asks for.
 package blob
 
 import (

@@ -11,7 +11,6 @@ import (
 	"strings"
 
 	"github.com/ppgnode/ppgnode/internal/number"
-
 	"github.com/ppgnode/ppgnode/internal/textfile"
 )
 

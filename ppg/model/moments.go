@@ -96,13 +96,17 @@ func (m *moments) product(j, k int, centreJ, centreK float64) float64 {
 }
 
 func (m *moments) encode() []byte {
-	return blob.AppendFloats(nil, slices.Concat([]float64{m.rows}, m.mean, m.nonzeros, m.scatter))
+	return blob.Squeeze(blob.AppendFloats(nil, slices.Concat([]float64{m.rows}, m.mean, m.nonzeros, m.scatter)), 8)
 }
 
 func decodeMoments(data []byte, width int, full bool) (*moments, error) {
-	values, err := blob.Floats(data)
 	m := newMoments(width, full)
-	if err != nil || len(values) != 1+2*width+len(m.scatter) || values[0] <= 0 {
+	data, err := blob.Expand(data, 8, 1+2*width+len(m.scatter))
+	if err != nil {
+		return nil, err
+	}
+	values, err := blob.Floats(data)
+	if err != nil || values[0] <= 0 {
 		return nil, blob.ErrMalformed
 	}
 	m.rows, m.mean, m.nonzeros, m.scatter = values[0], values[1:][:width], values[1+width:][:width], values[1+2*width:]

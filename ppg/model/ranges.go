@@ -79,7 +79,7 @@ func (r *ranges) encode() []byte {
 	for k := range r.lo {
 		orders = append(orders, byte(r.lo[k]), byte(r.hi[k]))
 	}
-	return blob.Join(orders, blob.AppendFloats(nil, []float64{r.squares, r.labels, r.labelSquares}))
+	return blob.Join(blob.Squeeze(orders, 2), blob.AppendFloats(nil, []float64{r.squares, r.labels, r.labelSquares}))
 }
 
 func decodeRanges(data []byte, width int) (*ranges, error) {
@@ -87,13 +87,14 @@ func decodeRanges(data []byte, width int) (*ranges, error) {
 	if err != nil {
 		return nil, err
 	}
+	orders, ordersErr := blob.Expand(parts[0], 2, width)
 	sums, err := blob.Floats(parts[1])
-	if err != nil || len(sums) != 3 || len(parts[0]) != 2*width {
+	if err != nil || ordersErr != nil || len(sums) != 3 {
 		return nil, blob.ErrMalformed
 	}
 	r := &ranges{make([]int8, width), make([]int8, width), sums[0], sums[1], sums[2]}
 	for k := range width {
-		r.lo[k], r.hi[k] = int8(parts[0][2*k]), int8(parts[0][2*k+1])
+		r.lo[k], r.hi[k] = int8(orders[2*k]), int8(orders[2*k+1])
 	}
 	return r, nil
 }

@@ -9,7 +9,6 @@ import (
 	"strings"
 
 	"github.com/ppgnode/ppgnode/internal/show"
-
 	"github.com/ppgnode/ppgnode/ppg"
 	"github.com/ppgnode/ppgnode/sim"
 )

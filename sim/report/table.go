@@ -11,7 +11,6 @@ import (
 	"text/tabwriter"
 
 	"github.com/ppgnode/ppgnode/internal/show"
-
 	"github.com/ppgnode/ppgnode/ppg"
 )
 
