@@ -104,7 +104,7 @@ func (s *Summary) decideClasses(schema *Schema, o SchemaOptions) error {
 	case !o.Classify:
 		return nil
 	case s.manyLabels:
-		return fmt.Errorf("%s has too many different values to be a class (the limit is %d, or %d with fractions); %s",
+		return fmt.Errorf("%s has too many different values to be a class (the limit is %d, or %d with fractions); %s, such as --loss squared",
 			label, maxClasses, maxFractionalClasses, advice)
 	case len(values) < 2:
 		return fmt.Errorf("%s is %s in every row of the job, and classification needs two classes; %s", label, quoteList(values), advice)

@@ -184,7 +184,7 @@ func unusableColumns(problems, names []string) error {
 	if strings.ContainsFunc(list, func(r rune) bool { return r <= ' ' || strings.ContainsRune("\"'$&()*;<>?|", r) }) {
 		list = fmt.Sprintf("%q", list)
 	}
-	return fmt.Errorf("%s; pass --drop-columns %s, or list true categories in --categorical",
+	return fmt.Errorf("%s; add --drop-columns %s, or list true categories in --categorical",
 		strings.Join(problems[:min(len(problems), shown)], ", "), list)
 }
 

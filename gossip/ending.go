@@ -71,14 +71,14 @@ func (m *Machine) Outcome() *Outcome {
 
 func (m *Machine) fail(reason string) { m.conclude(ppg.Verdict{Status: ppg.Failed, Reason: reason}) }
 
-// describe returns the outcome of the verdict in this generation.
-func (m *Machine) describe(verdict ppg.Verdict) *Outcome {
+// describe returns the outcome of the verdict among the peers of a view.
+func (m *Machine) describe(verdict ppg.Verdict, v *view) *Outcome {
 	o := &Outcome{Verdict: verdict, Laps: m.progress.at.lap(), Generations: int(m.progress.generations)}
-	if m.view == nil {
+	if v == nil {
 		return o
 	}
-	a := m.view.attendance()
-	o.Peers, o.Rows = len(m.view.present), a.rows
+	a := v.attendance()
+	o.Peers, o.Rows = len(v.present), a.rows
 	for _, member := range a.missing {
 		o.Missing = append(o.Missing, Absentee{member.Name, member.Rows})
 	}
@@ -91,7 +91,7 @@ func (m *Machine) describe(verdict ppg.Verdict) *Outcome {
 
 func (m *Machine) conclude(verdict ppg.Verdict) {
 	m.acknowledge()
-	m.propose(m.describe(verdict))
+	m.propose(m.describe(verdict, m.view))
 }
 
 // propose ends the job in two phases, as Paxos does. All peers of the generation store the
@@ -210,8 +210,9 @@ func (m *Machine) release(from ID) {
 
 // halt stops this peer alone, with the latest point that it has seen.
 func (m *Machine) halt(status ppg.Status, reason string) {
-	o := m.describe(ppg.Verdict{Status: status, Reason: reason})
+	o := m.describe(ppg.Verdict{Status: status, Reason: reason}, m.view)
 	if t := m.latest; status == ppg.Limit && t != nil && m.term != nil && len(t.Z) == m.term.problem.Dim && number.AllFinite(t.Z) {
+		o = m.describe(o.Verdict, m.latestIn) // peers that have left since are in that point
 		o.X, o.Plan = make([]float64, len(t.Z)), m.term.plan
 		m.term.problem.Point(o.X, t.Z, 1/t.Rho)
 		o.Objective, o.Gap = m.progress.objective.value(), m.progress.gap.value()

@@ -31,6 +31,7 @@ type Machine struct {
 
 	progress progress
 	latest   *ppg.Token
+	latestIn *view // the peers whose token that was
 
 	accepted *proposal
 	outcome  *Outcome

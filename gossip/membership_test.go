@@ -80,6 +80,18 @@ func TestRestartingAllPeersResumesWarm(t *testing.T) {
 	}
 }
 
+func TestPeersStoppedInTurnReportTheSameRows(t *testing.T) {
+	s := running(t, Rules{Peers: 3})
+	s.find("a lap", func(m *Machine) bool { return m.progress.at.lap() >= 5 })
+	for _, h := range s.hosts {
+		h.call(h.machine, func() { h.machine.Leave(s.now) })
+		s.runFor(10 * time.Second)
+		if o := h.machine.Outcome(); o.X == nil || o.Peers != 3 || o.Missing != nil {
+			t.Errorf("%s left with %+v", h.self.Name, o)
+		}
+	}
+}
+
 func TestChangedShardReopensAFinishedJob(t *testing.T) {
 	s := running(t, Rules{Peers: 3})
 	s.ends(ppg.Converged)

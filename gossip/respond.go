@@ -68,7 +68,7 @@ func (m *Machine) respond(a *ask, z []float64, own *answer, done func()) {
 func (m *Machine) noteQuery(a *ask, z []float64) {
 	m.progress = a.progress
 	if z != nil && len(a.args) > 0 {
-		m.latest = &ppg.Token{Z: z, Rho: 1 / a.args[0]}
+		m.latest, m.latestIn = &ppg.Token{Z: z, Rho: 1 / a.args[0]}, m.view
 	}
 	switch a.query {
 	case ppg.QueryRound:

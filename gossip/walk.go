@@ -75,7 +75,7 @@ func (m *Machine) visit(w *walker) {
 }
 
 func (m *Machine) note(w *walker) {
-	m.latest, m.progress.at, m.holder = w.token, w.at, m.place+1
+	m.latest, m.latestIn, m.progress.at, m.holder = w.token, m.view, w.at, m.place+1
 	m.peakRho = max(m.peakRho, w.token.Rho)
 	if w.token.Gap != 0 {
 		m.progress.objective, m.progress.gap = roughly(w.token.Objective), roughly(w.token.Gap)

@@ -168,7 +168,7 @@ func (s *stateDir) load(owner stateOwner, peers int) *gossip.Checkpoint {
 		s.warn(fmt.Sprintf("the checkpoint in %s is of another job; starting cold", s.path))
 		return nil
 	case !bytes.Equal(body[8:16], want[8:16]):
-		s.warn(fmt.Sprintf("the job file has changed since the checkpoint in %s; starting cold", s.path))
+		s.warn(fmt.Sprintf("the job's settings have changed since the checkpoint in %s; starting cold", s.path))
 		k.Forget(peers)
 	case !bytes.HasPrefix(body, want):
 		s.warn(fmt.Sprintf("the shard has changed since the checkpoint in %s; starting cold", s.path))

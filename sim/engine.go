@@ -2,6 +2,7 @@ package sim
 
 import (
 	"context"
+	"fmt"
 	"math/rand/v2"
 	"time"
 
@@ -29,8 +30,9 @@ type engine struct {
 
 	latest     ppg.Token // at the end of the last lap
 	laps       int
-	sinceLap   int // events
-	unfinished int // peers that are up and have never had an outcome
+	lapAt      time.Duration // when the last one ended
+	sinceLap   int           // events
+	unfinished int           // peers that are up and have never had an outcome
 	outcome    *gossip.Outcome
 	finishedAt time.Duration // when a peer last got it
 	verdict    *ppg.Verdict  // set to stop the peers where they are
@@ -72,7 +74,7 @@ func (e *engine) run(ctx context.Context) {
 		case e.outcome != nil && (next == nil || (*next)[0].at > e.finishedAt+e.linger()):
 			return // the rest are cut off
 		case next == nil || e.sinceLap > stalled:
-			e.limit("the job has stalled under these faults; soften them, or set --min-peers")
+			e.limit(e.stall())
 		case e.MaxTime > 0 && (*next)[0].at > e.MaxTime:
 			e.now = e.MaxTime
 			e.limit(outOfTime)
@@ -88,6 +90,14 @@ func (e *engine) run(ctx context.Context) {
 func (e *engine) linger() time.Duration { return 20 * e.patience }
 
 const outOfTime = "the virtual time ran out; raise --max-time"
+
+func (e *engine) stall() string {
+	remedy := "set --min-peers"
+	if e.MinPeers < e.Peers {
+		remedy = fmt.Sprintf("leave at least --min-peers, %d, in touch", e.MinPeers)
+	}
+	return fmt.Sprintf("the job has stalled under these faults, and ended no lap after %v; soften them, or %s", e.lapAt.Round(time.Millisecond), remedy)
+}
 
 func (e *engine) limit(reason string) { e.verdict = &ppg.Verdict{Status: ppg.Limit, Reason: reason} }
 
@@ -106,7 +116,7 @@ func (e *engine) at(when time.Duration, do func()) {
 
 // endLap is gossip.Config.Observe.
 func (e *engine) endLap(lap int, t *ppg.Token) {
-	e.laps, e.sinceLap = lap, 0
+	e.laps, e.lapAt, e.sinceLap = lap, e.now, 0
 	e.latest.Z, e.latest.Rho = append(e.latest.Z[:0], t.Z...), t.Rho
 	if e.observer.lap(lap, e.now, e.point) {
 		e.verdict = &ppg.Verdict{Status: ppg.Converged, Reason: reachedLine}
@@ -137,8 +147,11 @@ func (e *engine) result() *Result {
 		}
 	} else {
 		r.Outcome = e.observer.outcome(*e.verdict, e.point(), e.laps)
-		if m := e.hosts[e.holder].machine; m != nil {
-			r.Generations = m.Status().Generation
+		for k := range e.hosts {
+			if m := e.hosts[(e.holder+k)%e.Peers].machine; m != nil {
+				r.Generations = m.Status().Generation
+				break
+			}
 		}
 	}
 	for k := range e.hosts {

@@ -66,7 +66,7 @@ func TestRestartIsWarm(t *testing.T) {
 func TestPeerThatNeverReturns(t *testing.T) {
 	config, all := bowls(8, 6)
 	config.Faults.Crashes = []sim.Crash{{Peer: 7, At: 5 * second}}
-	if r := run(t, config); r.Status != ppg.Limit || !strings.Contains(r.Reason, "stalled") {
+	if r := run(t, config); r.Status != ppg.Limit || !strings.Contains(r.Reason, "stalled") || r.Generations != 1 {
 		t.Errorf("waiting for ever ends as %s: %s", r.Status, r.Reason)
 	}
 	config.MinPeers = 6

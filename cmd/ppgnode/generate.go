@@ -28,7 +28,7 @@ func newGenerate(out *console) *cobra.Command {
 	flags.StringVar(&options.Kind, "kind", "classification", "classification, regression or counts")
 	flags.IntVar(&options.Rows, "rows", 20_000, "rows to generate")
 	bindGenerate(flags, &options)
-	flags.Uint64Var(&options.Seed, "seed", 0, "seed of the rows")
+	flags.Uint64Var(&options.Seed, "seed", 0, "seed of the rows and of their hidden model; for a test set, split one file")
 	force := flags.Bool("force", false, "replace an existing file")
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		if *format == "" && strings.EqualFold(filepath.Ext(*path), ".csv") {

@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"os"
 	"slices"
 	"strings"
@@ -44,6 +45,8 @@ var choices = map[string][]string{
 	"output":          {"labels", "scores", "probabilities"},
 	"log-format":      {"text", "json"},
 	"log-level":       {"debug", "info", "warn", "error"},
+	"sim method":      simMethodNames(),
+	"sim network":     slices.Sorted(maps.Keys(simPresets)),
 	"generate format": {"libsvm", "csv"},
 	"generate kind":   {"classification", "regression", "counts"},
 }
@@ -78,10 +81,21 @@ func complete(command *cobra.Command, flag string) {
 	if !found {
 		values = choices[flag]
 	}
-	if values != nil {
-		// An error means that the command has a completion of its own.
-		_ = command.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(values, cobra.ShellCompDirectiveDefault))
+	if values == nil {
+		return
 	}
+	directive := cobra.ShellCompDirectiveNoFileComp
+	if flag == "topology" {
+		directive = cobra.ShellCompDirectiveDefault
+	}
+	// It fails only for a flag that is unknown or has been registered.
+	_ = command.RegisterFlagCompletionFunc(flag, func(_ *cobra.Command, _ []string, typed string) (words []string, _ cobra.ShellCompDirective) {
+		listed := typed[:strings.LastIndex(typed, ",")+1]
+		for _, value := range values {
+			words = append(words, listed+value)
+		}
+		return words, directive
+	})
 }
 
 // flagGroups lists a command's flags under their headings, wrapped to the terminal.

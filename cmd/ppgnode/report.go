@@ -114,7 +114,9 @@ func (r *report) summarise(w io.Writer) {
 	} else if r.Features > 0 {
 		width = show.Count(r.Features, "variable") + ", "
 	}
-	row("data", "%s, %s%s", show.Count(r.Rows, "row"), width, show.Count(r.Peers, "peer"))
+	if r.Peers > 0 {
+		row("data", "%s, %s%s", show.Count(r.Rows, "row"), width, show.Count(r.Peers, "peer"))
+	}
 	for k, a := range r.Missing {
 		if k == 20 {
 			row("left out", "and %d others", len(r.Missing)-k)

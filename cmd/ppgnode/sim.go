@@ -5,10 +5,8 @@ import (
 	"context"
 	"errors"
 	"io"
-	"maps"
 	"os"
 	"runtime/debug"
-	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -52,9 +50,6 @@ func newSim(out *console) *cobra.Command {
 	s.training = newTraining(command, out, s.run)
 	s.bindWorld(command.Flags())
 	s.bind(command.Flags())
-	for flag, values := range map[string][]string{"method": simMethodNames(), "network": slices.Sorted(maps.Keys(simPresets))} {
-		_ = command.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(values, cobra.ShellCompDirectiveNoFileComp)) // both flags exist
-	}
 	return command
 }
 

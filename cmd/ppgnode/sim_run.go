@@ -78,6 +78,9 @@ func (s *simulation) runGrid(ctx context.Context, cells []simCell) error {
 		}
 		s.study.Cases = append(s.study.Cases, c.Case)
 	}
+	if ctx.Err() != nil && total > 1 {
+		s.study.Notes = append(s.study.Notes, "The study was interrupted, so later runs are missing.")
+	}
 	if s.target != nil && slices.ContainsFunc(cells, func(c simCell) bool { return c.method.baseline != nil && c.Runs != nil }) {
 		s.study.Notes = append(s.study.Notes, fmt.Sprintf("Baselines stop within %g of the optimum without paying for a stop rule, "+
 			"while sppg and ppg go on until they can prove it; --stop-at %.9g ends all at that line.", s.Tol, *s.target))
@@ -114,8 +117,18 @@ func (s *simulation) runCell(ctx context.Context, c *simCell, seed uint64, progr
 	if s.isStudy() {
 		s.solving = began
 	}
+	s.noteLateFaults(result.Time)
 	c.Runs, s.reports[result] = append(c.Runs, simreport.Run{Seed: seed, Result: result}), s.conclude(&result.Outcome, shards...)
 	return nil
+}
+
+func (s *simulation) noteLateFaults(end time.Duration) {
+	const note = "A run ended before the time of a --crash or --partition, which therefore had no effect."
+	late := slices.ContainsFunc(s.faults.Crashes, func(c sim.Crash) bool { return c.At > end }) ||
+		slices.ContainsFunc(s.faults.Partitions, func(p sim.Partition) bool { return p.At > end })
+	if late && !slices.Contains(s.study.Notes, note) {
+		s.study.Notes = append(s.study.Notes, note)
+	}
 }
 
 // taskFor gives a method that needs gradients the same problem in that form.

@@ -20,8 +20,9 @@ type solve struct{ memory string }
 
 func newSolve(out *console) *cobra.Command {
 	command := &cobra.Command{
-		Use:   "solve --data FILE",
-		Short: "Fit a model on this machine, with all its cores",
+		Use:        "solve --data FILE",
+		SuggestFor: []string{"fit", "train"},
+		Short:      "Fit a model on this machine, with all its cores",
 		Example: `  ppgnode solve --data a9a --loss hinge --l2 1e-4 --out model.json
   ppgnode solve --data huge.csv.gz --loss squared --l1 0.01 --memory 2GB`,
 		Args: cobra.NoArgs,

@@ -73,7 +73,7 @@ func describe(w io.Writer, s *watch.Snapshot) error {
 	row("name", "%s", s.Name)
 	row("status", "%s", strings.TrimSuffix(cmp.Or(string(s.Status), string(s.Phase))+": "+s.Reason, ": "))
 	if s.Objective != nil && s.Gap != nil {
-		row("objective", "%.6g at the last check, with a gap of %.1e; the tolerance is %.1e", *s.Objective, *s.Gap, s.Tol)
+		row("objective", "%.6g at the last check, with a gap of about %.1e; the tolerance is %.1e", *s.Objective, *s.Gap, s.Tol)
 	}
 	elapsed := time.Duration(s.Seconds * float64(time.Second)).Round(100 * time.Millisecond)
 	row("work", "%s and %s in %v", show.Count(s.Laps, "lap"), show.Count(s.Generations, "generation"), elapsed)

@@ -90,6 +90,9 @@ func (t *training) prepare() error {
 		}
 		t.console.log.Info().Msg(strings.TrimSuffix("computing on "+device.Name()+"; "+reason, "; "))
 	}
+	if t.Linear() && t.Alpha != 0 && t.L2 == 0 && t.L1 == 0 && t.GroupLasso == 0 && t.FusedLasso == 0 {
+		t.console.warn("the model has no penalty: --alpha is the method's step, and scikit-learn's alpha is nearer to --l2 or --l1")
+	}
 	t.task, err = job.NewTask(t.Settings, device)
 	return misuse(err)
 }

@@ -3,15 +3,29 @@ package main
 import (
 	"errors"
 	"fmt"
+	"strconv"
 	"strings"
 
 	"github.com/agnivade/levenshtein"
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+
+	"github.com/ppgnode/ppgnode/internal/job"
 )
 
-// explainFlag adds the nearest flag to the error for an unknown one.
+// numberForms is keyed by pflag's names for types.
+var numberForms = map[string]string{
+	"float64": "one number, such as 0.05 or 1e-4", "intSlice": "whole numbers, with commas between them",
+	"int": "one whole number", "int64": "one whole number", "uint64": "one whole number, from 0",
+}
+
+// explainFlag adds the nearest flag to the error for an unknown one, and says what a number looks like.
 func explainFlag(command *cobra.Command, err error) error {
+	if invalid := new(pflag.InvalidValueError); errors.As(err, &invalid) && errors.Is(err, strconv.ErrSyntax) {
+		if form := numberForms[invalid.GetFlag().Value.Type()]; form != "" {
+			return fmt.Errorf("--%s is %q; it must be %s", invalid.GetFlag().Name, invalid.GetValue(), form)
+		}
+	}
 	var unknown *pflag.NotExistError
 	if !errors.As(err, &unknown) {
 		return err
@@ -19,6 +33,9 @@ func explainFlag(command *cobra.Command, err error) error {
 	given := unknown.GetSpecifiedName()
 	if letters := unknown.GetSpecifiedShortnames(); letters != "" {
 		given, _, _ = strings.Cut(letters, "=") // a long flag with one dash
+	}
+	if strings.EqualFold(given, "c") && command.Flags().Lookup("l2") != nil {
+		return fmt.Errorf("%w; %s", err, job.InsteadOfC)
 	}
 	nearest, least := "", 1+(len(given)+1)/3
 	command.Flags().VisitAll(func(flag *pflag.Flag) {

@@ -66,7 +66,7 @@ func Load(path string) (*File, error) {
 	case errors.As(err, &unknown):
 		line, _ := unknown.Errors[0].Position()
 		key := strings.Join(unknown.Errors[0].Key(), ".")
-		return nil, fmt.Errorf("%s:%d: unknown key %.30q; did you mean %q?", path, line, redact(key), nearestKey(key))
+		return nil, fmt.Errorf("%s:%d: unknown key %.30q; %s", path, line, redact(key), suggestKey(key))
 	case errors.As(err, &malformed):
 		line, _ := malformed.Position()
 		return nil, fmt.Errorf("%s:%d: %s", path, line, explain(malformed, text))

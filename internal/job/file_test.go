@@ -95,6 +95,7 @@ func TestMistakesAreNamed(t *testing.T) {
 		{"max_laps", "max-laps", `:24: unknown key "max-laps"; did you mean "max_laps"?`},
 		{"loss =", "los =", `:10: unknown key "los"; did you mean "loss"?`},
 		{"format = 1", "format = 2\nnovelty = 1", "has format 2, and this release reads up to 1; upgrade"},
+		{"l2 = 0.01", "C = 1", `:11: unknown key "C"; ` + InsteadOfC},
 		{"format = 1", "", "has no format key"},
 		{"l2 = 0.01", "l2 = 0,01", ":11: l2 must be given once, as a number"},
 		{"l2 = 0.01", "l2 = 0.01\nl2 = 1", ":12: l2 must be given once"},

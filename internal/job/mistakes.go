@@ -17,11 +17,18 @@ var secretLike = regexp.MustCompile(`[[:xdigit:]]{21,}`)
 
 func redact(text string) string { return secretLike.ReplaceAllString(text, "…") }
 
-func nearestKey(key string) string {
-	key = fmt.Sprintf("%.40s", strings.ToLower(key))
-	return slices.MinFunc(fields(new(File)), func(a, b field) int {
+// InsteadOfC is the remedy for a setting named C.
+const InsteadOfC = "for scikit-learn's and LIBLINEAR's C, set l2 to 1/(C·rows), counting all peers' rows"
+
+// suggestKey returns the remedy for an unknown key.
+func suggestKey(key string) string {
+	if key = fmt.Sprintf("%.40s", strings.ToLower(key)); key == "c" {
+		return InsteadOfC
+	}
+	nearest := slices.MinFunc(fields(new(File)), func(a, b field) int {
 		return levenshtein.ComputeDistance(key, a.key) - levenshtein.ComputeDistance(key, b.key)
-	}).key
+	})
+	return fmt.Sprintf("did you mean %q?", nearest.key)
 }
 
 var forms = map[reflect.Kind]string{

@@ -34,7 +34,7 @@ type Statement struct {
 	Problem string `toml:"problem" help:"linear, network-lasso, matrix-completion or network-utility"`
 
 	Loss       string     `toml:"loss" for:"linear" help:"hinge, squared-hinge, logistic, squared, huber, quantile or poisson"`
-	L2         float64    `toml:"l2" for:"linear" help:"weight of |x|²/2; a classifier with no penalty flag gets 1e-4"`
+	L2         float64    `toml:"l2" for:"linear" help:"weight of |x|²/2, or 1/(C·rows); without a job file, a classifier with no penalty flag gets 1e-4"`
 	L1         float64    `toml:"l1" for:"linear" help:"weight of |x|₁"`
 	Intercept  bool       `toml:"intercept" for:"linear" help:"fit an unpenalised intercept"`
 	Quantile   float64    `toml:"quantile" for:"linear" help:"τ of the quantile loss"`

@@ -3,6 +3,7 @@ package job
 import (
 	"context"
 	"errors"
+	"fmt"
 	"runtime"
 	"slices"
 
@@ -118,6 +119,14 @@ type Product struct {
 	Warnings []string
 }
 
+// doubtClasses warns of a label that looks like a quantity: many numbers, with few rows for each.
+func doubtClasses(s *dataset.Schema) []string {
+	if n := len(s.Classes); n > 20 && s.Rows < 20*n && s.LabelMin < s.LabelMax {
+		return []string{fmt.Sprintf("the label's %d different numbers were fitted as classes; for a regression, pass --loss squared", n)}
+	}
+	return nil
+}
+
 // Product returns what a run ended with. own is the data at hand.
 func (t *Task) Product(plan []byte, verdict ppg.Verdict, own ...Data) (Product, error) {
 	if t.Linear != nil {
@@ -126,7 +135,7 @@ func (t *Task) Product(plan []byte, verdict ppg.Verdict, own ...Data) (Product, 
 			return Product{}, err
 		}
 		facts, err := t.Linear.Facts(plan)
-		return Product{m.Save, m, m.Schema.Width, facts.Warnings}, err
+		return Product{m.Save, m, m.Schema.Width, slices.Concat(facts.Warnings, doubtClasses(m.Schema))}, err
 	}
 	var shards []*apps.Shard
 	for _, data := range own {
