@@ -4,9 +4,9 @@ import (
 	"math"
 	"math/bits"
 
-	"github.com/ppgnode/ppgnode/internal/simd"
-
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/ppgnode/ppgnode/internal/simd"
 )
 
 const (

@@ -59,7 +59,10 @@ func (b *bench) load(p problem) (*loaded, error) {
 		return nil, err
 	}
 	result, plan, err := job.Solve(context.Background(), path, table, ppg.Solver{Options: ppg.Options{Tol: tolerance / 100}})
-	if err != nil || result.Status != ppg.Converged {
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", p.name, err)
+	}
+	if result.Status != ppg.Converged {
 		return nil, fmt.Errorf("%s: %s", p.name, result.Reason)
 	}
 	fitted, err := job.Model(plan, result.Verdict)

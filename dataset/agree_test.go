@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/ppgnode/ppgnode/internal/testenv"
 )
 
 var classify = SchemaOptions{Classify: true}
@@ -50,7 +52,7 @@ func TestShardsAgree(t *testing.T) {
 		if rows, _ := encode(t, s, tables...); fmt.Sprint(s.FeatureNames(), s.Classes, rows) != c.want {
 			t.Errorf("%s: got %v %v %v, want %s", c.name, s.FeatureNames(), s.Classes, rows, c.want)
 		}
-		if slices.Reverse(tables); !reflect.DeepEqual(s, must(agree(c.o, tables...))) {
+		if slices.Reverse(tables); !reflect.DeepEqual(s, testenv.Must(agree(c.o, tables...))) {
 			t.Errorf("%s: the schema depends on the order of the peers", c.name)
 		}
 	}
@@ -84,7 +86,7 @@ func TestShardsDisagree(t *testing.T) {
 		_, err := agree(c.o, shards(t, c.texts...)...)
 		wantError(t, err, c.want...)
 	}
-	if s := must(agree(classify, shards(t, labels(0, 100), labels(100, maxClasses-100))...)); len(s.Classes) != maxClasses {
+	if s := testenv.Must(agree(classify, shards(t, labels(0, 100), labels(100, maxClasses-100))...)); len(s.Classes) != maxClasses {
 		t.Errorf("got %d classes at the limit", len(s.Classes))
 	}
 }
@@ -104,10 +106,10 @@ func TestMergeInAnyOrderGivesTheSameBytes(t *testing.T) {
 		for len(left) > 1 {
 			random.Shuffle(len(left), func(i, j int) { left[i], left[j] = left[j], left[i] })
 			merged := *left[0]
-			must(0, merged.Merge(left[1]))
+			testenv.Must(0, merged.Merge(left[1]))
 			left = append(left[2:], &merged)
 		}
-		if got := must(left[0].MarshalBinary()); trial == 0 {
+		if got := testenv.Must(left[0].MarshalBinary()); trial == 0 {
 			want = got
 		} else if !slices.Equal(got, want) {
 			t.Fatalf("trial %d merged to other bytes", trial)
@@ -119,9 +121,9 @@ func TestMergeInAnyOrderGivesTheSameBytes(t *testing.T) {
 }
 
 func TestReadingForAModel(t *testing.T) {
-	named := must(agree(classify, read(t, "id,x,y,c\n1,1,no,a\n2,3,yes,b\n", Options{Label: "y", Drop: []string{"id"}})))
-	sparse := must(agree(classify, shards(t, "2 1:1\n4 3:1\n")...))
-	fromZero := must(agree(classify, shards(t, "2 0:1\n4 1:1\n")...))
+	named := testenv.Must(agree(classify, read(t, "id,x,y,c\n1,1,no,a\n2,3,yes,b\n", Options{Label: "y", Drop: []string{"id"}})))
+	sparse := testenv.Must(agree(classify, shards(t, "2 1:1\n4 3:1\n")...))
+	fromZero := testenv.Must(agree(classify, shards(t, "2 0:1\n4 1:1\n")...))
 	for _, c := range []struct {
 		schema              *Schema
 		text, want, warning string
@@ -169,7 +171,7 @@ func TestSchemaValidation(t *testing.T) {
 		"fill":         func(s *Schema) { s.Columns[0].Fill = math.NaN() },
 		"out of order": func(s *Schema) { slices.Reverse(s.Columns[1].Categories) },
 	} {
-		s := must(agree(classify, shards(t, "x,c,y\n1,a,0\n2,b,1\n")...))
+		s := testenv.Must(agree(classify, shards(t, "x,c,y\n1,a,0\n2,b,1\n")...))
 		damage(s)
 		wantError(t, s.Validate(), want)
 	}

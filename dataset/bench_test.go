@@ -12,16 +12,18 @@ import (
 	"strconv"
 	"testing"
 	"time"
+
+	"github.com/ppgnode/ppgnode/internal/testenv"
 )
 
 var benchRows = flag.Int("rows", 16384, "rows of 512 features in the files that benchmarks read")
 
 func generatedFile(b *testing.B, format string, density float64) string {
 	path := filepath.Join(b.TempDir(), "rows")
-	file := must(os.Create(path))
-	must(0, Write(file, must(Generate(GenerateOptions{Rows: *benchRows, Features: 512, Density: density})), format))
-	b.SetBytes(must(file.Seek(0, io.SeekCurrent)))
-	must(0, file.Close())
+	file := testenv.Must(os.Create(path))
+	testenv.Must(0, Write(file, testenv.Must(Generate(GenerateOptions{Rows: *benchRows, Features: 512, Density: density})), format))
+	b.SetBytes(testenv.Must(file.Seek(0, io.SeekCurrent)))
+	testenv.Must(0, file.Close())
 	return path
 }
 
@@ -33,7 +35,7 @@ func peakMemory() float64 {
 	if match == nil || os.WriteFile("/proc/self/clear_refs", []byte("5"), 0) != nil {
 		return 0
 	}
-	return 1024 * must(strconv.ParseFloat(string(match[1]), 64))
+	return 1024 * testenv.Must(strconv.ParseFloat(string(match[1]), 64))
 }
 
 // BenchmarkRead goes from a file to encoded rows. It reports the whole process's peak memory
@@ -49,9 +51,9 @@ func BenchmarkRead(b *testing.B) {
 			best, memory := math.Inf(1), 0.0
 			for b.Loop() {
 				start := time.Now()
-				table := must(Read(path, Options{}))
-				r, _, err := table.Encode(must(table.Summarize("").Schema(classify)))
-				must(0, err)
+				table := testenv.Must(Read(path, Options{}))
+				r, _, err := table.Encode(testenv.Must(table.Summarize("").Schema(classify)))
+				testenv.Must(0, err)
 				best = min(best, time.Since(start).Seconds())
 				b.StopTimer()
 				size := 8*len(r.Dense) + 12*len(r.Value) + 8*len(r.Start)

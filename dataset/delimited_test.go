@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+
+	"github.com/ppgnode/ppgnode/internal/testenv"
 )
 
 func TestTableForms(t *testing.T) {
@@ -94,7 +96,7 @@ func TestTableRefusals(t *testing.T) {
 
 func TestGapsAndCategories(t *testing.T) {
 	table := read(t, "x,zip,town,y\n1,10,Köln,1\n?,9,Bonn,2\nNA,10.0,Ko\u0308ln,3\n,9,,4\n4,9,Bonn,5\n100,9,Ulm,?\n", Options{Categorical: []string{"zip"}})
-	s := must(agree(SchemaOptions{}, table))
+	s := testenv.Must(agree(SchemaOptions{}, table))
 	rows, _ := encode(t, s, table)
 	const want = "[x zip=9 zip=10 town=Bonn town=Köln] [[1 0 1 0 1 1] [2.5 1 0 1 0 2] [2.5 0 1 0 1 3] [2.5 1 0 0 0 4] [4 1 0 1 0 5]] " +
 		`[filled 3 missing cells with the column's mean, in "x" gave 1 missing cell no category, in "town" skipped 1 row with no label]`
@@ -115,7 +117,7 @@ func TestSuspiciousTablesGetAWarning(t *testing.T) {
 		"a,b,y\n1,,1\n2,,0\n": `no row has a value in "b"`,
 	} {
 		table := read(t, text, Options{})
-		s := must(agree(SchemaOptions{}, table))
+		s := testenv.Must(agree(SchemaOptions{}, table))
 		_, own := encode(t, s, table)
 		if got := own + strings.Join(s.Warnings(), "\n"); !strings.Contains(got, want) || want == "" && own != "" {
 			t.Errorf("%q: got the warnings %q, want %q", text, got, want)

@@ -11,6 +11,8 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+
+	"github.com/ppgnode/ppgnode/internal/testenv"
 )
 
 var decimalPattern = regexp.MustCompile(`^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$`)
@@ -75,7 +77,7 @@ func FuzzRead(f *testing.F) {
 	}
 	path := save(f, "")
 	f.Fuzz(func(t *testing.T, text string, single bool) {
-		must(0, os.WriteFile(path, []byte(text), 0o600))
+		testenv.Check(t, os.WriteFile(path, []byte(text), 0o600))
 		o := Options{Float32: single}
 		whole, err := Read(path, o)
 		if err != nil {
@@ -87,7 +89,7 @@ func FuzzRead(f *testing.F) {
 			return
 		}
 		var stored Schema
-		if must(0, json.Unmarshal(must(json.Marshal(s)), &stored)); stored.Validate() != nil {
+		if testenv.Must(0, json.Unmarshal(testenv.Must(json.Marshal(s)), &stored)); stored.Validate() != nil {
 			t.Fatalf("the schema does not survive JSON: %+v", s)
 		}
 		rows, _, err := whole.Encode(&stored)
@@ -110,16 +112,16 @@ func FuzzRead(f *testing.F) {
 }
 
 func FuzzSummary(f *testing.F) {
-	f.Add(must(os.ReadFile(sampleSummary)))
-	f.Add(must(read(f, "1 0:1\n2 5:1\n", Options{}).Summarize("p").MarshalBinary()))
-	f.Add(must(new(Summary).MarshalBinary()))
+	f.Add(testenv.Must(os.ReadFile(sampleSummary)))
+	f.Add(testenv.Must(read(f, "1 0:1\n2 5:1\n", Options{}).Summarize("p").MarshalBinary()))
+	f.Add(testenv.Must(new(Summary).MarshalBinary()))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var s, again Summary
 		if s.UnmarshalBinary(data) != nil {
 			return
 		}
-		encoded := must(s.MarshalBinary())
-		if must(0, again.UnmarshalBinary(encoded)); !bytes.Equal(must(again.MarshalBinary()), encoded) {
+		encoded := testenv.Must(s.MarshalBinary())
+		if testenv.Must(0, again.UnmarshalBinary(encoded)); !bytes.Equal(testenv.Must(again.MarshalBinary()), encoded) {
 			t.Error("the summary changes when it is passed on")
 		}
 		_ = again.Merge(&s) // only a panic would be a fault

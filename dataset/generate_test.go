@@ -11,15 +11,17 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
+
+	"github.com/ppgnode/ppgnode/internal/testenv"
 )
 
 func TestGeneratedRowsReadBackExactly(t *testing.T) {
 	for _, kind := range []string{"classification", "regression", "counts"} {
 		for _, density := range []float64{1, 0.5, 0.002} {
-			r := must(Generate(GenerateOptions{Kind: kind, Rows: 40, Features: 30, Density: density, Noise: 0.1}))
+			r := testenv.Must(Generate(GenerateOptions{Kind: kind, Rows: 40, Features: 30, Density: density, Noise: 0.1}))
 			for _, format := range []string{"libsvm", "csv"} {
 				var text strings.Builder
-				must(0, Write(&text, r, format))
+				testenv.Must(0, Write(&text, r, format))
 				if numbers(t, text.String(), Options{}) != fmt.Sprint(expand(r)) {
 					t.Errorf("%s at density %v changed as %s", kind, density, format)
 				}
@@ -31,11 +33,11 @@ func TestGeneratedRowsReadBackExactly(t *testing.T) {
 func TestGenerateDependsOnTheSeedAlone(t *testing.T) {
 	o := GenerateOptions{Rows: 1000, Features: 3}
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
-	want := must(Generate(o))
-	if runtime.GOMAXPROCS(3); !reflect.DeepEqual(must(Generate(o)), want) {
+	want := testenv.Must(Generate(o))
+	if runtime.GOMAXPROCS(3); !reflect.DeepEqual(testenv.Must(Generate(o)), want) {
 		t.Error("three cores give other rows than one")
 	}
-	if o.Seed++; reflect.DeepEqual(must(Generate(o)), want) {
+	if o.Seed++; reflect.DeepEqual(testenv.Must(Generate(o)), want) {
 		t.Error("two seeds give the same rows")
 	}
 }
@@ -48,25 +50,25 @@ func TestGeneratedDistribution(t *testing.T) {
 		}
 	}
 	o := GenerateOptions{Kind: "regression", Rows: rows, Features: width, Noise: noise}
-	r := must(Generate(o))
+	r := testenv.Must(Generate(o))
 	mean, deviation := stat.MeanStdDev(r.Dense, nil)
 	near("the features' mean", mean, 0, 0.02)
 	near("their deviation", deviation, 1, 0.02)
 	a, y := mat.NewDense(rows, width, r.Dense), mat.NewVecDense(rows, r.Labels)
 	var x, residual mat.VecDense
-	must(0, x.SolveVec(a, y))
+	testenv.Must(0, x.SolveVec(a, y))
 	residual.MulVec(a, &x)
 	residual.SubVec(&residual, y)
 	near("the noise left by least squares", residual.Norm(2)/math.Sqrt(rows), noise, 0.02)
 
 	o.Kind = "classification"
-	for i, sign := range must(Generate(o)).Labels {
+	for i, sign := range testenv.Must(Generate(o)).Labels {
 		near("a class", sign, math.Copysign(1, r.Labels[i]), 0)
 	}
 	o.Kind = "counts"
-	near("the mean count", stat.Mean(must(Generate(o)).Labels, nil), math.Exp(1+stat.Variance(r.Labels, nil)/8), 0.2)
+	near("the mean count", stat.Mean(testenv.Must(Generate(o)).Labels, nil), math.Exp(1+stat.Variance(r.Labels, nil)/8), 0.2)
 	o.Density = 0.1
-	near("the density", float64(len(must(Generate(o)).Value))/(rows*width), 0.1, 0.005)
+	near("the density", float64(len(testenv.Must(Generate(o)).Value))/(rows*width), 0.1, 0.005)
 }
 
 func TestGenerateRefusals(t *testing.T) {

@@ -2,26 +2,15 @@ package dataset
 
 import (
 	"fmt"
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
-)
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
+	"github.com/ppgnode/ppgnode/internal/testenv"
+)
 
 func save(t testing.TB, text string) string {
 	t.Helper()
-	path := filepath.Join(t.TempDir(), "rows.txt")
-	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	return path
+	return testenv.File(t, "rows.txt", text)
 }
 
 func read(t testing.TB, text string, o Options) *Table {
@@ -38,7 +27,7 @@ func merge(tables ...*Table) (*Summary, error) {
 	all := new(Summary)
 	for i, table := range tables {
 		var received Summary
-		if err := received.UnmarshalBinary(must(table.Summarize(fmt.Sprint("p", i)).MarshalBinary())); err != nil {
+		if err := received.UnmarshalBinary(testenv.Must(table.Summarize(fmt.Sprint("p", i)).MarshalBinary())); err != nil {
 			panic(err)
 		}
 		if err := all.Merge(&received); err != nil {

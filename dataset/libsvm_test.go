@@ -7,6 +7,8 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+
+	"github.com/ppgnode/ppgnode/internal/testenv"
 )
 
 func TestLIBSVMForms(t *testing.T) {
@@ -64,7 +66,7 @@ func TestLIBSVMValuesAreCorrectlyRounded(t *testing.T) {
 		for j := range width {
 			value := random.NormFloat64() * math.Pow10(random.IntN(3)*(random.IntN(25)-12))
 			word := strconv.FormatFloat(value, "ffge"[random.IntN(4)], random.IntN(22)-1, 64)
-			line, want = fmt.Sprintf("%s %d:%s", line, j+1, word), append(want, must(strconv.ParseFloat(word, 64)))
+			line, want = fmt.Sprintf("%s %d:%s", line, j+1, word), append(want, testenv.Must(strconv.ParseFloat(word, 64)))
 		}
 		return line
 	})
@@ -79,7 +81,7 @@ func TestLIBSVMValuesAreCorrectlyRounded(t *testing.T) {
 func TestLargeFileWhoseShapeIsMispredicted(t *testing.T) {
 	const rows = 30_000
 	table := read(t, strings.Repeat("1 1:1 2:2\n", rows)+"2 1:1 4:4 0:7 2:2\n", Options{})
-	got, _ := encode(t, must(agree(SchemaOptions{}, table)), table)
+	got, _ := encode(t, testenv.Must(agree(SchemaOptions{}, table)), table)
 	if text := fmt.Sprint(got[rows-1:]); text != "[[0 1 2 0 0 1] [7 1 2 0 4 2]]" {
 		t.Errorf("the last rows are %s", text)
 	}

@@ -41,8 +41,8 @@ func TestPublicFiles(t *testing.T) {
 		{"winequality-red.csv", "", 1599, 11, 152084.78194},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			table := must(Read(testenv.Data(t, c.name), Options{Drop: strings.Fields(c.drop)}))
-			r, _, err := table.Encode(must(agree(SchemaOptions{}, table)))
+			table := testenv.Must(Read(testenv.Data(t, c.name), Options{Drop: strings.Fields(c.drop)}))
+			r, _, err := table.Encode(testenv.Must(agree(SchemaOptions{}, table)))
 			if err != nil {
 				t.Fatal(err)
 			}
@@ -59,11 +59,11 @@ func TestFourHospitalsEncodeLikeThePooledFile(t *testing.T) {
 	var text []byte
 	for _, site := range []string{"cleveland", "hungarian", "switzerland", "va"} {
 		path := testenv.Data(t, "processed."+site+".data")
-		tables, text = append(tables, must(Read(path, Options{}))), append(text, must(os.ReadFile(path))...)
+		tables, text = append(tables, testenv.Must(Read(path, Options{}))), append(text, testenv.Must(os.ReadFile(path))...)
 	}
 	o := SchemaOptions{Classify: true, Positive: []string{"1", "2", "3", "4"}}
 	pooled := read(t, string(text), Options{})
-	s, want := must(agree(o, tables...)), must(agree(o, pooled))
+	s, want := testenv.Must(agree(o, tables...)), testenv.Must(agree(o, pooled))
 	if !reflect.DeepEqual(s, want) {
 		t.Fatalf("got  %+v\nwant %+v", s, want)
 	}

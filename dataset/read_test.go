@@ -6,6 +6,8 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+
+	"github.com/ppgnode/ppgnode/internal/testenv"
 )
 
 func scanAll(path string, o Options, blockBytes int) (blocks []*Table, err error) {
@@ -26,10 +28,10 @@ func TestScanGivesTheRowsOfRead(t *testing.T) {
 		}),
 	} {
 		for _, o := range []Options{{}, {Float32: true}} {
-			whole, blocks := read(t, text, o), must(scanAll(save(t, text), o, blockBytes))
-			s := must(agree(classify, whole))
+			whole, blocks := read(t, text, o), testenv.Must(scanAll(save(t, text), o, blockBytes))
+			s := testenv.Must(agree(classify, whole))
 			want, _ := encode(t, s, whole)
-			if got, _ := encode(t, s, blocks...); !reflect.DeepEqual(got, want) || !reflect.DeepEqual(must(agree(classify, blocks...)), s) {
+			if got, _ := encode(t, s, blocks...); !reflect.DeepEqual(got, want) || !reflect.DeepEqual(testenv.Must(agree(classify, blocks...)), s) {
 				t.Errorf("%s: the blocks differ from the whole", name)
 			}
 			for _, block := range blocks {

@@ -14,6 +14,8 @@ import (
 	"github.com/ulikunitz/xz"
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
+
+	"github.com/ppgnode/ppgnode/internal/testenv"
 )
 
 func TestSavedFormsReadAsTheCleanFile(t *testing.T) {
@@ -25,16 +27,16 @@ func TestSavedFormsReadAsTheCleanFile(t *testing.T) {
 			"CRLF":             windows,
 			"CR":               strings.ReplaceAll(clean, "\n", "\r"),
 			"no final newline": strings.TrimSuffix(clean, "\n"),
-			"UTF-16LE":         must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(windows)),
-			"UTF-16BE":         must(unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM).NewEncoder().String(clean)),
-			"Windows-1252":     must(charmap.Windows1252.NewEncoder().String(windows)),
+			"UTF-16LE":         testenv.Must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(windows)),
+			"UTF-16BE":         testenv.Must(unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM).NewEncoder().String(clean)),
+			"Windows-1252":     testenv.Must(charmap.Windows1252.NewEncoder().String(windows)),
 		} {
 			table := read(t, text, Options{})
 			if reported := strings.Contains(table.Description(), name); table.Fingerprint() != want || strings.Contains(name, "-") && !reported {
 				t.Errorf("%s of %q: got %s, %v", name, clean, table.Description(), expand(table.rows))
 			}
 		}
-		if read(t, must(charmap.Macintosh.NewEncoder().String(clean)), Options{Encoding: "macintosh"}).Fingerprint() != want {
+		if read(t, testenv.Must(charmap.Macintosh.NewEncoder().String(clean)), Options{Encoding: "macintosh"}).Fingerprint() != want {
 			t.Errorf("%q differs in a named encoding", clean)
 		}
 		if read(t, strings.Replace(clean, ".5", ".6", 1), Options{}).Fingerprint() == want {
@@ -49,16 +51,16 @@ func packedForms() map[string]string {
 	pack := func(open func(io.Writer) io.WriteCloser) string {
 		var packed bytes.Buffer
 		w := open(&packed)
-		must(io.WriteString(w, packedText))
-		must(0, w.Close())
+		testenv.Must(io.WriteString(w, packedText))
+		testenv.Must(0, w.Close())
 		return packed.String()
 	}
 	return map[string]string{
 		"gzip": pack(func(w io.Writer) io.WriteCloser { return gzip.NewWriter(w) }),
-		"xz":   pack(func(w io.Writer) io.WriteCloser { return must(xz.NewWriter(w)) }),
-		"zstd": pack(func(w io.Writer) io.WriteCloser { return must(zstd.NewWriter(w)) }),
+		"xz":   pack(func(w io.Writer) io.WriteCloser { return testenv.Must(xz.NewWriter(w)) }),
+		"zstd": pack(func(w io.Writer) io.WriteCloser { return testenv.Must(zstd.NewWriter(w)) }),
 		// Go has no bzip2 writer.
-		"bzip2": string(must(hex.DecodeString("425a683931415926535980c6c74d000004d800001040037a102000220686210030ee940b8b2454229f8bb9229c2848406363a680"))),
+		"bzip2": string(testenv.Must(hex.DecodeString("425a683931415926535980c6c74d000004d800001040037a102000220686210030ee940b8b2454229f8bb9229c2848406363a680"))),
 	}
 }
 
@@ -85,12 +87,12 @@ func TestStandardInput(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer r.Close()
-	must(w.WriteString(packedForms()["gzip"]))
+	testenv.Must(w.WriteString(packedForms()["gzip"]))
 	w.Close()
 	defer func(stdin *os.File) { os.Stdin = stdin }(os.Stdin)
 	os.Stdin = r
 	var total int64
-	table := must(Read("-", Options{Progress: func(_, size int64) { total = size }}))
+	table := testenv.Must(Read("-", Options{Progress: func(_, size int64) { total = size }}))
 	if got := table.Description(); got != "standard input: 2 rows, 3 features (LIBSVM, gzip)" || total >= 0 {
 		t.Errorf("got %s, of %d bytes", got, total)
 	}

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/ppgnode/ppgnode/internal/testenv"
 )
 
 var splitModes = []string{"random", "contiguous", "label", "dirichlet", "unequal"}
@@ -20,17 +22,17 @@ func cycling(t *testing.T, rows int) *Table {
 
 func TestSplitIsAPartition(t *testing.T) {
 	const rows = 300
-	quantities := must(FromRows("rows", must(Generate(GenerateOptions{Kind: "regression", Rows: rows, Features: 1}))))
+	quantities := testenv.Must(FromRows("rows", testenv.Must(Generate(GenerateOptions{Kind: "regression", Rows: rows, Features: 1}))))
 	for _, table := range []*Table{cycling(t, rows), quantities} {
 		for _, by := range splitModes {
 			for _, parts := range []int{1, 2, 7, rows - 1, rows} {
 				o := SplitOptions{By: by, Concentration: 1e-9, Seed: 1}
-				lists := must(Split(table, parts, o))
+				lists := testenv.Must(Split(table, parts, o))
 				bad := slices.ContainsFunc(lists, func(list []int) bool { return len(list) == 0 || !slices.IsSorted(list) })
 				if bad || len(lists) != parts || !slices.Equal(slices.Sorted(slices.Values(slices.Concat(lists...))), sequence(rows)) {
 					t.Errorf("%s into %d: got %v", by, parts, lists)
 				}
-				if !reflect.DeepEqual(lists, must(Split(table, parts, o))) {
+				if !reflect.DeepEqual(lists, testenv.Must(Split(table, parts, o))) {
 					t.Errorf("%s into %d: one seed gave two splits", by, parts)
 				}
 			}
@@ -40,19 +42,19 @@ func TestSplitIsAPartition(t *testing.T) {
 
 func TestSplitShapes(t *testing.T) {
 	for by, want := range map[string]string{"contiguous": "[[0 1] [2 3] [4 5]]", "label": "[[2 5] [1 4] [0 3]]"} {
-		if got := fmt.Sprint(must(Split(cycling(t, 6), 3, SplitOptions{By: by}))); got != want {
+		if got := fmt.Sprint(testenv.Must(Split(cycling(t, 6), 3, SplitOptions{By: by}))); got != want {
 			t.Errorf("%s: got %s, want %s", by, got, want)
 		}
 	}
 	table := cycling(t, 1100)
 	for by, want := range map[string][]float64{"": {367, 367, 366}, "unequal": {600, 300, 200}} {
-		lists := must(Split(table, 3, SplitOptions{By: by}))
+		lists := testenv.Must(Split(table, 3, SplitOptions{By: by}))
 		for k, list := range lists {
 			if math.Abs(float64(len(list))-want[k]) > 1 {
 				t.Errorf("%q: part %d has %d rows, want %v", by, k, len(list), want[k])
 			}
 		}
-		if reflect.DeepEqual(lists, must(Split(table, 3, SplitOptions{By: by, Seed: 1}))) {
+		if reflect.DeepEqual(lists, testenv.Must(Split(table, 3, SplitOptions{By: by, Seed: 1}))) {
 			t.Errorf("%q: two seeds gave one split", by)
 		}
 	}
@@ -61,7 +63,7 @@ func TestSplitShapes(t *testing.T) {
 		const parts, seeds = 4, 200
 		var squares float64
 		for seed := range uint64(seeds) {
-			for _, list := range must(Split(table, parts, SplitOptions{By: "dirichlet", Concentration: a, Seed: seed})) {
+			for _, list := range testenv.Must(Split(table, parts, SplitOptions{By: "dirichlet", Concentration: a, Seed: seed})) {
 				share := float64(len(slices.DeleteFunc(list, func(i int) bool { return i%3 != 0 }))) / 367
 				squares += share * share / seeds
 			}
@@ -98,17 +100,17 @@ func TestPartsAddUpToTheWhole(t *testing.T) {
 	}
 	for _, text := range texts {
 		whole := read(t, text, Options{})
-		want := must(agree(classify, whole))
+		want := testenv.Must(agree(classify, whole))
 		for _, by := range splitModes {
 			var subsets, files []*Table
-			for _, list := range must(Split(whole, 3, SplitOptions{By: by})) {
+			for _, list := range testenv.Must(Split(whole, 3, SplitOptions{By: by})) {
 				subsets = append(subsets, whole.Subset(list))
 			}
-			for _, path := range must(WriteParts(save(t, text), Options{}, t.TempDir(), 3, SplitOptions{By: by})) {
-				files = append(files, must(Read(path, Options{})))
+			for _, path := range testenv.Must(WriteParts(save(t, text), Options{}, t.TempDir(), 3, SplitOptions{By: by})) {
+				files = append(files, testenv.Must(Read(path, Options{})))
 			}
 			for _, parts := range [][]*Table{subsets, files} {
-				if s := must(agree(classify, parts...)); !reflect.DeepEqual(s, want) || !reflect.DeepEqual(sorted(s, parts...), sorted(s, whole)) {
+				if s := testenv.Must(agree(classify, parts...)); !reflect.DeepEqual(s, want) || !reflect.DeepEqual(sorted(s, parts...), sorted(s, whole)) {
 					t.Errorf("%s: the parts of %.20q differ from it: %+v", by, text, s)
 				}
 			}
@@ -120,7 +122,7 @@ func TestEveryWrittenPartHasALabelledRow(t *testing.T) {
 	path := save(t, "x,y\n1,?\n2,?\n3,\n4,a\n5,b\n6,NA\n")
 	for _, by := range splitModes {
 		skipped := 0
-		for _, part := range must(WriteParts(path, Options{}, t.TempDir(), 2, SplitOptions{By: by})) {
+		for _, part := range testenv.Must(WriteParts(path, Options{}, t.TempDir(), 2, SplitOptions{By: by})) {
 			table, err := Read(part, Options{})
 			if err != nil {
 				t.Fatalf("%s: %v", by, err)
@@ -136,10 +138,10 @@ func TestEveryWrittenPartHasALabelledRow(t *testing.T) {
 func TestWritePartsOverwritesNothing(t *testing.T) {
 	dir := t.TempDir()
 	taken := filepath.Join(dir, "part-1.txt")
-	must(0, os.WriteFile(taken, []byte("mine"), 0o600))
+	testenv.Check(t, os.WriteFile(taken, []byte("mine"), 0o600))
 	_, err := WriteParts(save(t, strings.Repeat("1 1:1\n", 3)), Options{}, dir, 3, SplitOptions{})
 	wantError(t, err, taken, "--out")
-	if left := must(os.ReadDir(dir)); len(left) != 1 || string(must(os.ReadFile(taken))) != "mine" {
+	if left := testenv.Must(os.ReadDir(dir)); len(left) != 1 || string(testenv.Must(os.ReadFile(taken))) != "mine" {
 		t.Errorf("the directory holds %v", left)
 	}
 }

@@ -5,15 +5,17 @@ import (
 	"fmt"
 	"os"
 	"testing"
+
+	"github.com/ppgnode/ppgnode/internal/testenv"
 )
 
 const sampleSummary = "testdata/summary-v1.msgpack"
 
 func TestSampleSummaryOpensWhole(t *testing.T) {
-	data := must(os.ReadFile(sampleSummary))
+	data := testenv.Must(os.ReadFile(sampleSummary))
 	var s Summary
-	must(0, s.UnmarshalBinary(data))
-	schema := must(s.Schema(classify))
+	testenv.Must(0, s.UnmarshalBinary(data))
+	schema := testenv.Must(s.Schema(classify))
 	const want = "[{x 1 [] 2 1} {c 2 [a b] 0 0}] [no yes] 3 1"
 	if got := fmt.Sprint(schema.Columns, schema.Classes, schema.Rows, schema.SkippedRows); got != want {
 		t.Errorf("got %s, want %s", got, want)
@@ -24,7 +26,7 @@ func TestSampleSummaryOpensWhole(t *testing.T) {
 	wantError(t, s.UnmarshalBinary(append(bytes.Clone(data), 0)), "trailing")
 	wantError(t, s.UnmarshalBinary(append([]byte{2}, data[1:]...)), "version 2")
 	wantError(t, s.UnmarshalBinary([]byte("\x01\xdb\xff\xff\xff\xff")), "too long")
-	if !bytes.Equal(must(s.MarshalBinary()), data) {
+	if !bytes.Equal(testenv.Must(s.MarshalBinary()), data) {
 		t.Error("the summary does not encode to the bytes that it came from")
 	}
 }

@@ -8,9 +8,9 @@ import (
 	"math"
 	"sync"
 
-	"github.com/ppgnode/ppgnode/internal/frame"
-
 	"github.com/vmihailenco/msgpack/v5"
+
+	"github.com/ppgnode/ppgnode/internal/frame"
 )
 
 var errMalformed = errors.New("malformed message")

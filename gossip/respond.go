@@ -1,10 +1,9 @@
 package gossip
 
 import (
-	"github.com/ppgnode/ppgnode/internal/pooled"
-
 	"github.com/cespare/xxhash/v2"
 
+	"github.com/ppgnode/ppgnode/internal/pooled"
 	"github.com/ppgnode/ppgnode/ppg"
 )
 

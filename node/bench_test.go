@@ -29,9 +29,9 @@ func bareHop(b *testing.B, peers, payload, hops int) time.Duration {
 	connected, done := make(chan struct{}), make(chan struct{})
 	for k := range hosts {
 		listen, err := parseAddresses([]string{"127.0.0.1:0"})
-		must(b, err)
+		testenv.Check(b, err)
 		hosts[k], err = newHost(newKey(), Secret{1}, listen, nil)
-		must(b, err)
+		testenv.Check(b, err)
 		defer hosts[k].Close()
 		hosts[k].SetStreamHandler("/bare", func(s network.Stream) {
 			<-connected
@@ -50,15 +50,15 @@ func bareHop(b *testing.B, peers, payload, hops int) time.Duration {
 	}
 	for k, h := range hosts {
 		next := hosts[(k+1)%peers]
-		must(b, h.Connect(b.Context(), peer.AddrInfo{ID: next.ID(), Addrs: next.Addrs()}))
+		testenv.Check(b, h.Connect(b.Context(), peer.AddrInfo{ID: next.ID(), Addrs: next.Addrs()}))
 		var err error
 		streams[k], err = h.NewStream(context.Background(), next.ID(), "/bare")
-		must(b, err)
+		testenv.Check(b, err)
 	}
 	close(connected)
 	began := time.Now()
 	_, err := streams[0].Write(make([]byte, payload))
-	must(b, err)
+	testenv.Check(b, err)
 	<-done
 	return time.Since(began) / time.Duration(hops)
 }

@@ -159,7 +159,7 @@ func TestDHTFindsAPeerThatHasMoved(t *testing.T) {
 	stale := contact{id: mover.host.ID(), addresses: dead}.String()
 	<-mover.ready
 	mover.event(func(now time.Duration) { mover.machine.Move(now, stale) })
-	must(t, mover.meet(t.Context(), hub.host.ID(), hub.own))
+	testenv.Check(t, mover.meet(t.Context(), hub.host.ID(), hub.own))
 	seeker := j.start(j.config(1, hub))
 	seeker.log.Await(t, "p2 joined")
 	var l *link

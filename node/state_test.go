@@ -22,13 +22,6 @@ func withState(t testing.TB) func(int, *Config) {
 	return func(_ int, c *Config) { c.StateDir = filepath.Join(dir, c.Name) }
 }
 
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func TestCrashedHolderComesBack(t *testing.T) {
 	for name, c := range map[string]struct {
 		meanwhile func(t *testing.T, j *testJob, c *Config)
@@ -37,10 +30,10 @@ func TestCrashedHolderComesBack(t *testing.T) {
 		"at another address": {func(*testing.T, *testJob, *Config) {}, ""},
 		"with no state":      {func(_ *testing.T, _ *testJob, c *Config) { c.StateDir = "" }, ""},
 		"with a damaged checkpoint": {func(t *testing.T, _ *testJob, c *Config) {
-			must(t, os.Truncate(filepath.Join(c.StateDir, checkpointFile), 100))
+			testenv.Check(t, os.Truncate(filepath.Join(c.StateDir, checkpointFile), 100))
 		}, "checkpoint is damaged"},
 		"with a damaged identity": {func(t *testing.T, _ *testJob, c *Config) {
-			must(t, os.Truncate(filepath.Join(c.StateDir, identityFile), 0))
+			testenv.Check(t, os.Truncate(filepath.Join(c.StateDir, identityFile), 0))
 		}, "taking a new identity"},
 		"with another shard": {func(_ *testing.T, j *testJob, c *Config) {
 			j.bowls[1] = &bowl.Bowl{Curvature: j.bowls[0].Curvature, Centre: j.bowls[2].Centre, Rows: 30}
@@ -119,7 +112,7 @@ func TestFullDiskIsOnlyAWarning(t *testing.T) {
 	c := j.config(0)
 	c.StateDir = t.TempDir()
 	first := j.start(c)
-	must(t, os.Symlink("/dev/full", filepath.Join(c.StateDir, checkpointFile)))
+	testenv.Check(t, os.Symlink("/dev/full", filepath.Join(c.StateDir, checkpointFile)))
 	j.converge(first, j.start(j.config(1, first)))
 	first.log.Await(t, "no space left")
 }
@@ -135,7 +128,7 @@ func TestSameIdentityTwice(t *testing.T) {
 	for _, through := range []*process{hub, original} {
 		copied := j.config(2, through)
 		copied.StateDir = filepath.Join(t.TempDir(), "copy")
-		must(t, os.CopyFS(copied.StateDir, os.DirFS(c.StateDir)))
+		testenv.Check(t, os.CopyFS(copied.StateDir, os.DirFS(c.StateDir)))
 		j.start(copied).failsWith("identity", original.ID())
 	}
 	j.converge(hub, original, j.start(j.config(2, hub)))
@@ -147,14 +140,14 @@ func TestStateOfFormat1Opens(t *testing.T) {
 	j := newTestJob(t, gossip.Rules{Peers: 1}, 3)
 	c := j.config(0)
 	if c.StateDir = sample; *update {
-		must(t, os.RemoveAll(sample))
+		testenv.Check(t, os.RemoveAll(sample))
 		j.converge(j.start(c))
-		must(t, os.Remove(filepath.Join(sample, "lock")))
+		testenv.Check(t, os.Remove(filepath.Join(sample, "lock")))
 	}
 	c.StateDir = filepath.Join(t.TempDir(), "state")
-	must(t, os.CopyFS(c.StateDir, os.DirFS(sample)))
+	testenv.Check(t, os.CopyFS(c.StateDir, os.DirFS(sample)))
 	id, err := Identity(c.StateDir)
-	must(t, err)
+	testenv.Check(t, err)
 	recomputed := func(int) { t.Error("the job was solved again") }
 	j.gate.before.Store(&recomputed)
 	p := j.start(c)
@@ -179,7 +172,7 @@ func TestCloseEndsALingeringRun(t *testing.T) {
 	testenv.Await(t, held, "a visit")
 	all[0].crash(release)
 	testenv.Await(t, finished, "the outcome")
-	must(t, all[1].Close())
+	testenv.Check(t, all[1].Close())
 	j.checkOptimal(all[1].end(), ppg.Partial, j.bowls[1:])
 }
 

@@ -3,9 +3,9 @@ package ppg
 import (
 	"math"
 
-	"github.com/ppgnode/ppgnode/internal/number"
-
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/ppgnode/ppgnode/internal/number"
 )
 
 // A Testimony is an affine minorant of a term: f_i(y) + g_i(y) ≥ Slope·y − Offset.

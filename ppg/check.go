@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/ppgnode/ppgnode/internal/number"
-
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/ppgnode/ppgnode/internal/number"
 )
 
 const (

@@ -4,10 +4,10 @@ import (
 	"cmp"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ppgnode/ppgnode/internal/number"
 	"github.com/ppgnode/ppgnode/internal/simd"
-
-	"gonum.org/v1/gonum/floats"
 )
 
 // relaxation multiplies δ where the update is a Douglas-Rachford step, which converges

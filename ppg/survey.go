@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/ppgnode/ppgnode/internal/number"
-
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/ppgnode/ppgnode/internal/number"
 )
 
 // A QueryKind names what a survey asks.

@@ -4,9 +4,9 @@ import (
 	"math"
 	"slices"
 
-	"github.com/ppgnode/ppgnode/internal/simd"
-
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/ppgnode/ppgnode/internal/simd"
 )
 
 // A Token is z̄ and the scalars that steer the method. Its invariant is

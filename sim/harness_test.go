@@ -16,13 +16,6 @@ import (
 	"github.com/ppgnode/ppgnode/sim"
 )
 
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 // bowls returns a job whose optimum is known in closed form.
 func bowls(peers, dim int) (sim.Config, []*bowl.Bowl) {
 	config := sim.Config{Rules: gossip.Rules{Options: ppg.Options{Tol: 1e-7}}}
@@ -37,7 +30,7 @@ func bowls(peers, dim int) (sim.Config, []*bowl.Bowl) {
 func run(t testing.TB, config sim.Config) *sim.Result {
 	t.Helper()
 	r, err := sim.Run(t.Context(), config)
-	must(t, err)
+	testenv.Check(t, err)
 	return r
 }
 
@@ -66,24 +59,24 @@ var logistic = model.Spec{Loss: "logistic", L2: 1e-4}
 
 func a9a(t testing.TB) *dataset.Table {
 	table, err := dataset.Read(testenv.Data(t, "a9a"), dataset.Options{})
-	must(t, err)
+	testenv.Check(t, err)
 	return table
 }
 
 func generated(t testing.TB, rows, features int) *dataset.Table {
 	drawn, err := dataset.Generate(dataset.GenerateOptions{Kind: "classification", Rows: rows, Features: features, Density: 1, Noise: 0.5})
-	must(t, err)
+	testenv.Check(t, err)
 	table, err := dataset.FromRows("generated", drawn)
-	must(t, err)
+	testenv.Check(t, err)
 	return table
 }
 
 // dealt returns the job that `ppgnode sim` makes of a table.
 func dealt(t testing.TB, spec model.Spec, table *dataset.Table, peers int, seed uint64) (config sim.Config) {
 	job, err := model.NewJob(spec, accel.CPU{Threads: 1})
-	must(t, err)
+	testenv.Check(t, err)
 	parts, err := dataset.Split(table, peers, dataset.SplitOptions{By: "random", Seed: seed})
-	must(t, err)
+	testenv.Check(t, err)
 	for k, rows := range parts {
 		config.Sources, config.Rows = append(config.Sources, job.Source(fmt.Sprint("peer-", k), table.Subset(rows))), append(config.Rows, len(rows))
 	}

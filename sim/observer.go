@@ -5,12 +5,11 @@ import (
 	"math"
 	"time"
 
-	"github.com/ppgnode/ppgnode/internal/number"
-	"github.com/ppgnode/ppgnode/internal/pooled"
-
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ppgnode/ppgnode/gossip"
+	"github.com/ppgnode/ppgnode/internal/number"
+	"github.com/ppgnode/ppgnode/internal/pooled"
 	"github.com/ppgnode/ppgnode/ppg"
 )
 

@@ -14,6 +14,7 @@ import (
 	"github.com/ppgnode/ppgnode/dataset"
 	"github.com/ppgnode/ppgnode/gossip"
 	"github.com/ppgnode/ppgnode/internal/bowl"
+	"github.com/ppgnode/ppgnode/internal/testenv"
 	"github.com/ppgnode/ppgnode/node"
 	"github.com/ppgnode/ppgnode/ppg"
 	"github.com/ppgnode/ppgnode/ppg/model"
@@ -56,9 +57,9 @@ func onHosts(t testing.TB, config sim.Config) *gossip.Outcome {
 		peers = append(peers, node.Peer{Name: string(rune('a' + k)), Source: source, Rows: config.Rows[k]})
 	}
 	cluster, err := node.NewCluster(config.Rules, peers, zerolog.Nop())
-	must(t, err)
+	testenv.Check(t, err)
 	outcome, err := cluster.Run(t.Context())
-	must(t, err)
+	testenv.Check(t, err)
 	return outcome
 }
 
@@ -144,7 +145,7 @@ func TestLimitsKeepTheLatestPoint(t *testing.T) {
 		}
 	}
 	interrupted, err := sim.Run(ctx, config)
-	must(t, err)
+	testenv.Check(t, err)
 	config.MaxTime = 10 * time.Second
 	late := run(t, config)
 	for _, r := range []*sim.Result{interrupted, late} {
@@ -181,9 +182,9 @@ func TestBadConfigurations(t *testing.T) {
 func TestUnusedColumnsCostNothing(t *testing.T) {
 	const columns = 100_000
 	rows, err := dataset.Generate(dataset.GenerateOptions{Kind: "classification", Rows: 40, Features: columns, Density: 1e-4})
-	must(t, err)
+	testenv.Check(t, err)
 	table, err := dataset.FromRows("wide", rows)
-	must(t, err)
+	testenv.Check(t, err)
 	config := dealt(t, model.Spec{Loss: "logistic", L2: 1e-4}, table, 4, 0)
 	config.MaxLaps = 1
 	if r := run(t, config); r.Laps != 1 || bytesOf(r) > columns {

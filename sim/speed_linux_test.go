@@ -9,13 +9,14 @@ import (
 	"testing"
 	"time"
 
+	"github.com/ppgnode/ppgnode/internal/testenv"
 	"github.com/ppgnode/ppgnode/sim"
 )
 
 // usage returns the process's CPU time, on all cores, and its peak memory in bytes.
 func usage(b *testing.B) (cpu time.Duration, peak float64) {
 	var u syscall.Rusage
-	must(b, syscall.Getrusage(syscall.RUSAGE_SELF, &u))
+	testenv.Check(b, syscall.Getrusage(syscall.RUSAGE_SELF, &u))
 	return time.Duration(u.Utime.Nano() + u.Stime.Nano()), 1024 * float64(u.Maxrss)
 }
 
@@ -43,10 +44,10 @@ func BenchmarkSpeedTenThousand(b *testing.B) {
 // BenchmarkSpeedHundredThousand runs the command, to have the peak memory of that alone.
 func BenchmarkSpeedHundredThousand(b *testing.B) {
 	program := filepath.Join(b.TempDir(), "ppgnode")
-	must(b, exec.Command("go", "build", "-o", program, "../cmd/ppgnode").Run())
+	testenv.Check(b, exec.Command("go", "build", "-o", program, "../cmd/ppgnode").Run())
 	for b.Loop() {
 		command := exec.Command(program, "sim", "--peers", "100000", "--features", "32", "--tol", "1e-3")
-		must(b, command.Run()) // it exits with zero only if it converges
+		testenv.Check(b, command.Run()) // it exits with zero only if it converges
 		ended := command.ProcessState
 		b.ReportMetric((ended.UserTime() + ended.SystemTime()).Seconds(), "cpu-s")
 		b.ReportMetric(1024*float64(ended.SysUsage().(*syscall.Rusage).Maxrss)/1e6, "peak-MB")

@@ -10,6 +10,7 @@ import (
 	"github.com/ppgnode/ppgnode/accel/cuda/internal/driver"
 	"github.com/ppgnode/ppgnode/accel/cuda/internal/kernels"
 	"github.com/ppgnode/ppgnode/accel/cuda/internal/ptxsim"
+	"github.com/ppgnode/ppgnode/internal/testenv"
 )
 
 var (
@@ -20,25 +21,11 @@ var (
 	oneThread = accel.CPU{Threads: 1}
 )
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
-func check(t *testing.T, errs ...error) {
-	t.Helper()
-	if err := errors.Join(errs...); err != nil {
-		t.Fatal(err)
-	}
-}
-
 func seeded(seed int) *rand.Rand { return rand.New(rand.NewPCG(uint64(seed), 7)) }
 
 // interpreter runs the committed PTX. With one multiprocessor, small shards are enough
 // to make blocks loop.
-func interpreter() driver.GPU { return must(ptxsim.New(kernels.PTX(kernels.MinCapability), 1)) }
+func interpreter() driver.GPU { return testenv.Must(ptxsim.New(kernels.PTX(kernels.MinCapability), 1)) }
 
 // hardware is the machine's first GPU, whether or not it would pass the self-test.
 var hardware = sync.OnceValues(func() (driver.GPU, error) {
@@ -63,7 +50,7 @@ func onEachGPU(t *testing.T, test func(t *testing.T, gpu driver.GPU)) {
 		if errors.Is(err, driver.ErrNotBuilt) || errors.Is(err, driver.ErrNoDriver) || errors.Is(err, driver.ErrNoDevice) {
 			t.Skip(err)
 		}
-		check(t, err)
+		testenv.Check(t, err)
 		test(t, gpu)
 	})
 }

@@ -15,11 +15,12 @@ import (
 	"github.com/ppgnode/ppgnode/accel/cuda/internal/kernels"
 	"github.com/ppgnode/ppgnode/accel/cuda/internal/ptxsim"
 	"github.com/ppgnode/ppgnode/accel/cuda/internal/resident"
+	"github.com/ppgnode/ppgnode/internal/testenv"
 )
 
 func matchCPU(t *testing.T, gpu driver.GPU, data accel.Data, calls []call) {
 	t.Helper()
-	check(t, agree("results", play(strict(t, gpu), data, calls), play(oneThread, data, calls), roundingTolerance))
+	testenv.Check(t, agree("results", play(strict(t, gpu), data, calls), play(oneThread, data, calls), roundingTolerance))
 }
 
 func forEachLossAndStorage(t *testing.T, shape sample, test func(*testing.T, accel.Data)) {
@@ -84,7 +85,7 @@ func TestExtremeScoresMatchCPU(t *testing.T) {
 							step := []call{rowStepAt(x, alpha), dualsOf(1)}
 							got, want := play(strict(t, gpu), data, step), play(oneThread, data, step)
 							// Poisson's β is a mean less y, and so has the rounding of y.
-							check(t, agree("β", got[3:], want[3:], roundingTolerance+1e-15*y))
+							testenv.Check(t, agree("β", got[3:], want[3:], roundingTolerance+1e-15*y))
 						}
 					})
 				}
@@ -118,7 +119,7 @@ func proxGap(t *testing.T, device accel.Device, data accel.Data, alpha float64, 
 	beta, u := dualsOf(len(data.Labels))(shard), make([]float64, len(v))
 	judge.SetDuals(beta)
 	sums := judge.Audit(u, x)
-	check(t,
+	testenv.Check(t,
 		agree("β against its domain", beta, dualsOf(len(beta))(judge), roundingTolerance),
 		agree("x against v − αu", x, floats.AddScaledTo(make([]float64, len(v)), v, -alpha, u), 1e-9))
 	return sums.Loss + sums.Conjugate - floats.Dot(u, x)
@@ -168,11 +169,11 @@ func TestInterpreterCatchesFaultsInTheKernels(t *testing.T) {
 	const cols = 12 // threads share a row, so every barrier is needed
 	data := sample{rows: loopingRows, cols: cols}.data(accel.Loss{Kind: accel.Squared}, seeded(12))
 	run := func(ptx string) error {
-		shard := must(resident.NewDevice(must(ptxsim.New(ptx, 1))).Load(data))
+		shard := testenv.Must(resident.NewDevice(testenv.Must(ptxsim.New(ptx, 1))).Load(data))
 		return shard.Gradient(make([]float64, cols), normalVector(cols, seeded(13)))
 	}
 	ptx := kernels.PTX(kernels.MinCapability)
-	check(t, run(ptx))
+	testenv.Check(t, run(ptx))
 
 	const barrier = "bar.sync"
 	parts := strings.Split(ptx, barrier)

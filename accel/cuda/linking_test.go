@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/ppgnode/ppgnode/internal/testenv"
 )
 
 func imports(t *testing.T, tags string) []string {
@@ -15,7 +17,7 @@ func imports(t *testing.T, tags string) []string {
 	list := exec.Command("go", "list", "-deps", "-tags", tags, ".")
 	list.Env = append(list.Environ(), "GOOS=linux", "GOARCH=amd64", "CGO_ENABLED=0")
 	output, err := list.Output()
-	check(t, err)
+	testenv.Check(t, err)
 	return strings.Fields(string(output))
 }
 

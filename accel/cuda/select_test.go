@@ -8,6 +8,7 @@ import (
 
 	"github.com/ppgnode/ppgnode/accel"
 	"github.com/ppgnode/ppgnode/accel/cuda/internal/driver"
+	"github.com/ppgnode/ppgnode/internal/testenv"
 )
 
 func mentions(t *testing.T, text string, parts ...string) {
@@ -62,5 +63,5 @@ func TestWithoutADriver(t *testing.T) {
 }
 
 func TestSelfTestPasses(t *testing.T) {
-	onEachGPU(t, func(t *testing.T, gpu driver.GPU) { check(t, selfTest(gpu)) })
+	onEachGPU(t, func(t *testing.T, gpu driver.GPU) { testenv.Check(t, selfTest(gpu)) })
 }

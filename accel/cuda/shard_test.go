@@ -12,6 +12,7 @@ import (
 	"github.com/ppgnode/ppgnode/accel"
 	"github.com/ppgnode/ppgnode/accel/cuda/internal/driver"
 	"github.com/ppgnode/ppgnode/accel/cuda/internal/kernels"
+	"github.com/ppgnode/ppgnode/internal/testenv"
 )
 
 var squared = accel.Loss{Kind: accel.Squared}
@@ -80,7 +81,7 @@ func TestFailureAtAnyMomentLosesNothing(t *testing.T) {
 			for moment := 1; moment <= sound.calls; moment++ {
 				p := &probe{GPU: gpu, breakAt: moment}
 				device, warnings := forgiving(p)
-				check(t, agree(fmt.Sprintf("broken at call %d", moment), play(device, data, calls), want, roundingTolerance))
+				testenv.Check(t, agree(fmt.Sprintf("broken at call %d", moment), play(device, data, calls), want, roundingTolerance))
 				if !slices.Equal(*warnings, []string{"gpu: the device broke; continuing on the CPU"}) || p.holds() != 0 {
 					t.Fatalf("broken at call %d: holds %d bytes and warned %q", moment, p.holds(), *warnings)
 				}
@@ -99,7 +100,7 @@ func TestFailureKeepsTheWorkOfProx(t *testing.T) {
 		}
 		device, _ := forgiving(p)
 		solve := proxAt(v, 2, thoroughEffort)
-		check(t, agree("after a prox",
+		testenv.Check(t, agree("after a prox",
 			play(device, data, []call{solve, breakNow, dualsOf(30)}),
 			play(oneThread, data, []call{solve, dualsOf(30)}), solverTolerance))
 
@@ -123,7 +124,7 @@ func TestFullDeviceKeepsTheShardsThatFit(t *testing.T) {
 		defer first.Close()
 		held, calls := p.holds(), exactCalls(large, seeded(12))
 		for range 2 {
-			check(t, agree("large shard", play(device, large, calls), play(oneThread, large, calls), 0))
+			testenv.Check(t, agree("large shard", play(device, large, calls), play(oneThread, large, calls), 0))
 		}
 		if len(*warnings) != 1 || !strings.Contains((*warnings)[0], errFull.Error()) || p.holds() != held {
 			t.Errorf("holds %d bytes more, and warned %q", p.holds()-held, *warnings)
@@ -147,7 +148,7 @@ func TestShardsShareTheirMatrix(t *testing.T) {
 			t.Errorf("the first shard takes %d bytes and the second %d", one, extra)
 		}
 		first.Close()
-		check(t, agree("the survivor", calls[0](second), play(oneThread, data, calls[:1]), roundingTolerance))
+		testenv.Check(t, agree("the survivor", calls[0](second), play(oneThread, data, calls[:1]), roundingTolerance))
 		second.Close()
 
 		var group sync.WaitGroup

@@ -9,6 +9,7 @@ import (
 	"github.com/ppgnode/ppgnode/accel"
 	"github.com/ppgnode/ppgnode/accel/cuda/internal/kernels"
 	"github.com/ppgnode/ppgnode/accel/cuda/internal/standin"
+	"github.com/ppgnode/ppgnode/internal/testenv"
 	"github.com/ppgnode/ppgnode/ppg/model"
 )
 
@@ -80,7 +81,7 @@ func TestTrainingThroughTheDriver(t *testing.T) {
 	gpu := &standin.Device{Capability: 86}
 	var warnings []string
 	device, _, err := selectFrom(standin.Install(t, gpu), "cuda", oneThread, func(w string) { warnings = append(warnings, w) })
-	check(t, err)
+	testenv.Check(t, err)
 	tr, start := newTraining(accel.Loss{Kind: accel.Logistic}, model.SplitShard, kernels.Dense64), gpu.Launches
 	if tr.reachOptimum(t, device); warnings != nil || gpu.Launches == start {
 		t.Fatalf("%d launches; warned %q", gpu.Launches-start, warnings)

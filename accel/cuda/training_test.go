@@ -9,6 +9,7 @@ import (
 	"github.com/ppgnode/ppgnode/accel/cuda/internal/driver"
 	"github.com/ppgnode/ppgnode/accel/cuda/internal/kernels"
 	"github.com/ppgnode/ppgnode/dataset"
+	"github.com/ppgnode/ppgnode/internal/testenv"
 	"github.com/ppgnode/ppgnode/ppg"
 	"github.com/ppgnode/ppgnode/ppg/model"
 )
@@ -63,16 +64,16 @@ func (d insisting) Load(data accel.Data) accel.Shard {
 func (tr training) reachOptimum(t *testing.T, device accel.Device) {
 	t.Helper()
 	m := tr.data.Matrix
-	table := must(dataset.FromRows("sample", &dataset.Rows{
+	table := testenv.Must(dataset.FromRows("sample", &dataset.Rows{
 		N: m.Rows, Width: m.Cols, Labels: tr.data.Labels,
 		Dense: m.Dense, Dense32: m.Dense32, Start: m.Start, Index: m.Index, Value: m.Value,
 	}))
-	job, rows := must(model.NewJob(tr.spec, insisting{device, t, tr.storage})), seeded(2).Perm(m.Rows)
+	job, rows := testenv.Must(model.NewJob(tr.spec, insisting{device, t, tr.storage})), seeded(2).Perm(m.Rows)
 	problem, plan, err := ppg.Pool([]ppg.Source{job.Source("a", table.Subset(rows[:20])), job.Source("b", table.Subset(rows[20:]))})
-	check(t, err)
+	testenv.Check(t, err)
 	result, err := ppg.Solve(t.Context(), problem, ppg.Options{Tol: trainingTolerance, MaxLaps: 3000, Seed: 1})
-	check(t, err)
-	fitted := must(job.Model(plan, result.Verdict))
+	testenv.Check(t, err)
+	fitted := testenv.Must(job.Model(plan, result.Verdict))
 
 	x := slices.Clone(fitted.Coefficients)
 	if tr.spec.Intercept {
@@ -87,7 +88,7 @@ func (tr training) reachOptimum(t *testing.T, device accel.Device) {
 	if tr.storage == kernels.Dense32 {
 		rounding = 1e-7
 	}
-	check(t, agree("reported objective", []float64{fitted.Objective}, []float64{got}, rounding))
+	testenv.Check(t, agree("reported objective", []float64{fitted.Objective}, []float64{got}, rounding))
 }
 
 func TestTrainingReachesTheOptimum(t *testing.T) {

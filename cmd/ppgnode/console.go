@@ -9,14 +9,13 @@ import (
 	"sync"
 	"time"
 
-	"github.com/ppgnode/ppgnode/internal/show"
-
 	"github.com/libp2p/go-libp2p/gologshim"
 	"github.com/rs/zerolog"
 	"github.com/spf13/pflag"
 	"golang.org/x/term"
 
 	"github.com/ppgnode/ppgnode/internal/job"
+	"github.com/ppgnode/ppgnode/internal/show"
 )
 
 // A console shares standard error between the log and, on a terminal, one live line.

@@ -6,12 +6,11 @@ import (
 	"os"
 	"time"
 
-	"github.com/ppgnode/ppgnode/internal/pooled"
-	"github.com/ppgnode/ppgnode/internal/show"
-
 	"github.com/rs/zerolog"
 	"github.com/spf13/cobra"
 
+	"github.com/ppgnode/ppgnode/internal/pooled"
+	"github.com/ppgnode/ppgnode/internal/show"
 	"github.com/ppgnode/ppgnode/internal/watch"
 	"github.com/ppgnode/ppgnode/node"
 	"github.com/ppgnode/ppgnode/ppg"

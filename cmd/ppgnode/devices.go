@@ -3,11 +3,10 @@ package main
 import (
 	"fmt"
 
-	"github.com/ppgnode/ppgnode/internal/show"
-
 	"github.com/spf13/cobra"
 
 	"github.com/ppgnode/ppgnode/accel/cuda"
+	"github.com/ppgnode/ppgnode/internal/show"
 )
 
 func newDevices(*console) *cobra.Command {

@@ -45,7 +45,7 @@ func commandsIn(page string) (lines []string) {
 func withFreePorts(script string) string {
 	ports := map[string]string{}
 	for _, port := range docsPort.FindAllString(script, -1) {
-		listener := must(net.Listen("tcp", "127.0.0.1:0"))
+		listener := testenv.Must(net.Listen("tcp", "127.0.0.1:0"))
 		defer listener.Close()
 		ports[port] = fmt.Sprint(listener.Addr().(*net.TCPAddr).Port)
 	}
@@ -58,11 +58,11 @@ func TestDocs(t *testing.T) {
 	long(t)
 	t.Parallel()
 	var data []string
-	for _, entry := range must(os.ReadDir(testenv.Data(t, "."))) {
+	for _, entry := range testenv.Must(os.ReadDir(testenv.Data(t, "."))) {
 		data = append(data, entry.Name())
 	}
-	for _, page := range append(must(filepath.Glob(inRepository("docs/*.md"))), inRepository("README.md")) {
-		lines := commandsIn(string(must(os.ReadFile(page))))
+	for _, page := range append(testenv.Must(filepath.Glob(inRepository("docs/*.md"))), inRepository("README.md")) {
+		lines := commandsIn(string(testenv.Must(os.ReadFile(page))))
 		if len(lines) == 0 {
 			continue
 		}

@@ -31,13 +31,6 @@ func TestMain(m *testing.M) {
 	testscript.Main(m, map[string]func(){"ppgnode": main})
 }
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
 // long marks a test that starts many processes, each of which is slow under the race detector.
 func long(t *testing.T) {
 	if testing.Short() {
@@ -46,7 +39,9 @@ func long(t *testing.T) {
 }
 
 // inRepository returns the absolute path of a file in the checkout.
-func inRepository(path string) string { return must(filepath.Abs(filepath.Join("..", "..", path))) }
+func inRepository(path string) string {
+	return testenv.Must(filepath.Abs(filepath.Join("..", "..", path)))
+}
 
 // A workspace is a directory in which a test runs commands. It has a copy of examples/applications.
 type workspace struct {
@@ -65,7 +60,7 @@ func newWorkspace(t *testing.T, data ...string) workspace {
 
 func (w workspace) link(data ...string) {
 	for _, name := range data {
-		w.check(os.Symlink(must(filepath.Abs(testenv.Data(w.t, name))), w.path(name)))
+		w.check(os.Symlink(testenv.Must(filepath.Abs(testenv.Data(w.t, name))), w.path(name)))
 	}
 }
 
@@ -77,7 +72,7 @@ func (w workspace) check(err error) {
 }
 
 func (w workspace) path(name string) string { return filepath.Join(w.dir, name) }
-func (w workspace) read(name string) string { return string(must(os.ReadFile(w.path(name)))) }
+func (w workspace) read(name string) string { return string(testenv.Must(os.ReadFile(w.path(name)))) }
 func (w workspace) write(name string, texts ...string) {
 	w.check(os.WriteFile(w.path(name), []byte(strings.Join(texts, "")), 0o644))
 }

@@ -4,11 +4,10 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/ppgnode/ppgnode/internal/show"
-
 	"github.com/spf13/cobra"
 
 	"github.com/ppgnode/ppgnode/internal/job"
+	"github.com/ppgnode/ppgnode/internal/show"
 )
 
 func newInit(*console) *cobra.Command {

@@ -12,6 +12,7 @@ import (
 	"testing"
 	"testing/synctest"
 
+	"github.com/ppgnode/ppgnode/internal/testenv"
 	"github.com/ppgnode/ppgnode/internal/watch"
 	"github.com/ppgnode/ppgnode/ppg"
 )
@@ -82,7 +83,7 @@ func TestInterruptedWriteLeavesTheOldFile(t *testing.T) {
 		_, err := fmt.Fprint(file, "second half")
 		return err
 	})
-	if left := must(os.ReadDir(w.dir)); !errors.Is(err, errInterrupted) || len(left) != 1 || w.read("rows") != "old" {
+	if left := testenv.Must(os.ReadDir(w.dir)); !errors.Is(err, errInterrupted) || len(left) != 1 || w.read("rows") != "old" {
 		t.Errorf("got %v, and left %v", err, left)
 	}
 }

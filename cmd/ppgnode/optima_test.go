@@ -16,13 +16,13 @@ import (
 func TestOptima(t *testing.T) {
 	long(t)
 	t.Parallel()
-	file := must(os.Open(testenv.Data(t, filepath.Join("..", "optima.tsv"))))
+	file := testenv.Must(os.Open(testenv.Data(t, filepath.Join("..", "optima.tsv"))))
 	defer file.Close()
 	reader := csv.NewReader(file)
 	reader.Comma = '\t'
 	awkward := []string{"--peers 8 --shards unequal", "--peers 8 --shards label", "--peers 1", "--peers 2"}
-	for k, row := range must(reader.ReadAll())[1:] {
-		name, flags, rows, optimum := row[0], row[1], must(strconv.Atoi(row[2])), must(strconv.ParseFloat(row[3], 64))
+	for k, row := range testenv.Must(reader.ReadAll())[1:] {
+		name, flags, rows, optimum := row[0], row[1], testenv.Must(strconv.Atoi(row[2])), testenv.Must(strconv.ParseFloat(row[3], 64))
 		t.Run(fmt.Sprint(k, "-", name), func(t *testing.T) {
 			w := newWorkspace(t, name)
 			for _, how := range []string{"solve", "demo --peers 8", "demo " + awkward[k%len(awkward)]} {

@@ -6,11 +6,10 @@ import (
 	"io"
 	"strings"
 
-	"github.com/ppgnode/ppgnode/internal/show"
-
 	"github.com/dustin/go-humanize"
 
 	"github.com/ppgnode/ppgnode/gossip"
+	"github.com/ppgnode/ppgnode/internal/show"
 	"github.com/ppgnode/ppgnode/internal/watch"
 	"github.com/ppgnode/ppgnode/ppg"
 	"github.com/ppgnode/ppgnode/ppg/model"

@@ -12,13 +12,12 @@ import (
 	"strings"
 	"time"
 
-	"github.com/ppgnode/ppgnode/internal/show"
-
 	"github.com/spf13/cobra"
 
 	"github.com/ppgnode/ppgnode/dataset"
 	"github.com/ppgnode/ppgnode/gossip"
 	"github.com/ppgnode/ppgnode/internal/job"
+	"github.com/ppgnode/ppgnode/internal/show"
 	"github.com/ppgnode/ppgnode/internal/watch"
 	"github.com/ppgnode/ppgnode/node"
 	"github.com/ppgnode/ppgnode/ppg"

@@ -12,6 +12,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ppgnode/ppgnode/internal/job"
+	"github.com/ppgnode/ppgnode/internal/testenv"
 	"github.com/ppgnode/ppgnode/internal/watch"
 	"github.com/ppgnode/ppgnode/ppg"
 	"github.com/ppgnode/ppgnode/ppg/model"
@@ -129,7 +130,7 @@ func TestStatusOfAWaitingJob(t *testing.T) {
 	for _, p := range peers {
 		seen += p.end(0).log.String() + p.stdout.String()
 	}
-	if strings.Contains(seen+w.read("model-0.json")+w.read("state/checkpoint"), must(job.Load(w.path("job.toml"))).Secret[:16]) {
+	if strings.Contains(seen+w.read("model-0.json")+w.read("state/checkpoint"), testenv.Must(job.Load(w.path("job.toml"))).Secret[:16]) {
 		t.Error("the secret was shown")
 	}
 	for line := range strings.Lines(peers[0].log.String()) {

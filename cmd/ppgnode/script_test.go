@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/ppgnode/ppgnode/dataset"
+	"github.com/ppgnode/ppgnode/internal/testenv"
 )
 
 func TestScripts(t *testing.T) {
@@ -73,7 +74,7 @@ func TestProgressBarFollowsTheReader(t *testing.T) {
 	describe := meter("parts.csv", &options)
 	options.Progress(1, 4)
 	quarter := describe()
-	must(dataset.Read(inRepository("examples/applications/parts.csv"), options))
+	testenv.Must(dataset.Read(inRepository("examples/applications/parts.csv"), options))
 	if quarter != "[======                  ]  25%   reading parts.csv" || !strings.Contains(describe(), "=] 100%") {
 		t.Errorf("the bar went from %q to %q", quarter, describe())
 	}

@@ -5,15 +5,14 @@ import (
 	"context"
 	"slices"
 
-	"github.com/ppgnode/ppgnode/internal/number"
-	"github.com/ppgnode/ppgnode/internal/pooled"
-	"github.com/ppgnode/ppgnode/internal/show"
-
 	"github.com/spf13/pflag"
 
 	"github.com/ppgnode/ppgnode/dataset"
 	"github.com/ppgnode/ppgnode/gossip"
 	"github.com/ppgnode/ppgnode/internal/job"
+	"github.com/ppgnode/ppgnode/internal/number"
+	"github.com/ppgnode/ppgnode/internal/pooled"
+	"github.com/ppgnode/ppgnode/internal/show"
 	"github.com/ppgnode/ppgnode/ppg"
 )
 

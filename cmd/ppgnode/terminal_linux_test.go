@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/ppgnode/ppgnode/internal/testenv"
 	"github.com/ppgnode/ppgnode/internal/watch"
 	"github.com/ppgnode/ppgnode/ppg"
 )
@@ -26,7 +27,7 @@ func (p *process) onTerminal() *process {
 	fd := int(master.Fd())
 	p.check(unix.IoctlSetPointerInt(fd, unix.TIOCSPTLCK, 0))
 	p.check(unix.IoctlSetWinsize(fd, unix.TIOCSWINSZ, &unix.Winsize{Row: 24, Col: columns}))
-	slave := must(os.OpenFile(fmt.Sprint("/dev/pts/", must(unix.IoctlGetUint32(fd, unix.TIOCGPTN))), os.O_RDWR|unix.O_NOCTTY, 0))
+	slave := testenv.Must(os.OpenFile(fmt.Sprint("/dev/pts/", testenv.Must(unix.IoctlGetUint32(fd, unix.TIOCGPTN))), os.O_RDWR|unix.O_NOCTTY, 0))
 	defer slave.Close()
 	p.Stdout, p.Stderr = slave, slave
 	p.drain = func() { _, _ = io.Copy(p, master) } // it fails once the process has ended
@@ -50,7 +51,7 @@ func TestInterruptedRead(t *testing.T) {
 		t.Run(command, func(t *testing.T) {
 			w := newWorkspace(t)
 			p := w.command(command)
-			must(p.StdinPipe()) // which never ends
+			testenv.Must(p.StdinPipe()) // which never ends
 			p.onTerminal().await(eraseLine + "reading -")
 			p.interrupt().end(exitFailed).await(eraseLine + "ppgnode: interrupted")
 			if _, err := os.Stat(w.path("result")); err == nil {

@@ -6,6 +6,8 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+
+	"github.com/ppgnode/ppgnode/internal/testenv"
 )
 
 // slow makes a job take thousands of laps, so that a fault finds it running.
@@ -37,7 +39,7 @@ func disturb(t *testing.T, fault func(j *job, machines []*machine, all []*proces
 func TestHolderKilledAndRestarted(t *testing.T) {
 	disturb(t, func(j *job, machines []*machine, all []*process) {
 		// The peer that all joined through is frozen until the token is stuck in it.
-		must(t, all[0].Process.Signal(syscall.SIGSTOP))
+		testenv.Check(t, all[0].Process.Signal(syscall.SIGSTOP))
 		all[1].log.Await(t, "waiting for p0")
 		all[0].kill()
 		all[0] = j.run(machines[0], 0)
@@ -53,16 +55,16 @@ func TestPeerKilledInFullFlow(t *testing.T) {
 
 func TestFrozenPeerResumes(t *testing.T) {
 	disturb(t, func(_ *job, _ []*machine, all []*process) {
-		must(t, all[3].Process.Signal(syscall.SIGSTOP))
+		testenv.Check(t, all[3].Process.Signal(syscall.SIGSTOP))
 		all[1].log.Await(t, "waiting for p3")
-		must(t, all[3].Process.Signal(syscall.SIGCONT))
+		testenv.Check(t, all[3].Process.Signal(syscall.SIGCONT))
 	})
 }
 
 func TestAllPeersStoppedAndRestarted(t *testing.T) {
 	disturb(t, func(j *job, machines []*machine, all []*process) {
 		for _, p := range all {
-			must(t, p.Process.Signal(syscall.SIGTERM))
+			testenv.Check(t, p.Process.Signal(syscall.SIGTERM))
 		}
 		for k, p := range all {
 			if <-p.ended; p.ProcessState.ExitCode() != 3 {

@@ -55,13 +55,6 @@ type job struct {
 	labels *mat.VecDense
 }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 // newJob writes the job file, and a shard of five rows for each peer.
 func newJob(t *testing.T, peers, dim int, flags ...string) *job {
 	const shardRows = 5
@@ -81,7 +74,7 @@ func newJob(t *testing.T, peers, dim int, flags ...string) *job {
 			}
 			text = append(text, '\n')
 		}
-		must(t, os.WriteFile(filepath.Join(j.dir, fmt.Sprint("shard", peer)), text, 0o644))
+		testenv.Check(t, os.WriteFile(filepath.Join(j.dir, fmt.Sprint("shard", peer)), text, 0o644))
 	}
 	args := fmt.Sprintf("init job.toml --loss squared --intercept=false --l2 %v --tol %v --peers %d", l2, tol, peers)
 	command := exec.Command(filepath.Join(binDir, "ppgnode"), append(strings.Fields(args), flags...)...)
@@ -107,7 +100,7 @@ func (j *job) optimum() float64 {
 		kernel.Set(k, k, kernel.At(k, k)+l2*float64(j.labels.Len()))
 	}
 	var dual, x mat.VecDense
-	must(j.t, dual.SolveVec(&kernel, j.labels))
+	testenv.Check(j.t, dual.SolveVec(&kernel, j.labels))
 	x.MulVec(j.rows.T(), &dual)
 	return j.objective(&x)
 }
@@ -127,7 +120,7 @@ func (j *job) run(m *machine, peer int, flags ...string) *process {
 	p.Cmd = m.command(slices.Concat([]string{filepath.Join(binDir, "ppgnode")}, strings.Fields(args), flags)...)
 	p.Dir, p.Stdout, p.Stderr = j.dir, &p.stdout, &p.log
 	p.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
-	must(j.t, p.Start())
+	testenv.Check(j.t, p.Start())
 	go func() {
 		defer close(p.ended)
 		_ = p.Wait()
@@ -165,13 +158,13 @@ func (j *job) converge(all ...*process) (generations int) {
 			Generations  int
 			Coefficients []float64
 		}
-		must(j.t, json.Unmarshal(p.stdout.Bytes(), &result))
+		testenv.Check(j.t, json.Unmarshal(p.stdout.Bytes(), &result))
 		if result.Status != "converged" || !p.ProcessState.Success() {
 			j.t.Fatalf("%s ended with %v: %s", p.name, p.ProcessState, &p.stdout)
 		}
 		model, err := os.ReadFile(filepath.Join(j.dir, p.name+".json"))
-		must(j.t, err)
-		must(j.t, json.Unmarshal(model, &result))
+		testenv.Check(j.t, err)
+		testenv.Check(j.t, json.Unmarshal(model, &result))
 		if first == nil {
 			first, generations = result.Coefficients, result.Generations
 		} else if !slices.Equal(result.Coefficients, first) {

@@ -3,39 +3,27 @@ package job
 import (
 	"fmt"
 	"os"
-	"path/filepath"
 	"reflect"
 	"runtime"
 	"strings"
 	"testing"
-
-	"github.com/ppgnode/ppgnode/dataset"
 
 	"github.com/spf13/pflag"
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 
+	"github.com/ppgnode/ppgnode/dataset"
+	"github.com/ppgnode/ppgnode/internal/testenv"
 	"github.com/ppgnode/ppgnode/ppg/apps"
 )
 
 const samplePath, sampleSecret = "testdata/job-v1.toml", "000102030405060708090a0b0c0d0e0f101112131415161718191a1b1c1d1e1f"
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
-func sampleText() string { return string(must(os.ReadFile(samplePath))) }
+func sampleText() string { return string(testenv.Must(os.ReadFile(samplePath))) }
 
 func store(t *testing.T, text string) string {
-	path := filepath.Join(t.TempDir(), "job.toml")
-	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	return path
+	return testenv.File(t, "job.toml", text)
 }
 
 func TestFormat1(t *testing.T) {
@@ -52,7 +40,7 @@ func TestFormat1(t *testing.T) {
 	windows := strings.ReplaceAll(sampleText(), "\n", "\r\n")
 	texts := []string{sampleText(), windows}
 	for _, e := range []encoding.Encoding{unicode.UTF8BOM, unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), charmap.Windows1252} {
-		texts = append(texts, must(e.NewEncoder().String(windows)))
+		texts = append(texts, testenv.Must(e.NewEncoder().String(windows)))
 	}
 	for k, text := range texts {
 		path := store(t, text)
@@ -78,7 +66,7 @@ func TestSavedFileIsPrivateAndWhole(t *testing.T) {
 	if err := file.Save(path); err != nil {
 		t.Fatal(err)
 	}
-	if mode := must(os.Stat(path)).Mode(); mode != 0o600 && runtime.GOOS != "windows" {
+	if mode := testenv.Must(os.Stat(path)).Mode(); mode != 0o600 && runtime.GOOS != "windows" {
 		t.Errorf("the mode is %v", mode)
 	}
 	if got, err := Load(path); err != nil || !reflect.DeepEqual(got, file) {
@@ -124,7 +112,7 @@ func TestOnlyGivenFlagsOverrideTheFile(t *testing.T) {
 	if err := set.Parse([]string{"--intercept", "--topology", "ring"}); err != nil || f.Load() != nil {
 		t.Fatal("the flags were refused")
 	}
-	got, want := must(Load(samplePath)), must(Load(samplePath))
+	got, want := testenv.Must(Load(samplePath)), testenv.Must(Load(samplePath))
 	f.Override(&got.Settings)
 	want.Intercept, want.Topology, want.TopologyEdges = true, "ring", nil
 	if !reflect.DeepEqual(got, want) {

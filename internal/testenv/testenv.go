@@ -1,4 +1,4 @@
-// Package testenv finds what tests need from outside the repository.
+// Package testenv holds what tests share: the public data sets, set-up helpers and waits on events.
 package testenv
 
 import (

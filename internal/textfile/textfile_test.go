@@ -4,23 +4,19 @@ import (
 	"bytes"
 	"errors"
 	"io"
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
+
+	"github.com/ppgnode/ppgnode/internal/testenv"
 )
 
 func save(t *testing.T, content string) string {
 	t.Helper()
-	path := filepath.Join(t.TempDir(), "job.toml")
-	if err := os.WriteFile(path, []byte(content), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	return path
+	return testenv.File(t, "job.toml", content)
 }
 
 func decode(content, encoding string) (string, error) {

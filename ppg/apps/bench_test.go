@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/ppgnode/ppgnode/internal/testenv"
 	"github.com/ppgnode/ppgnode/ppg"
 	"github.com/ppgnode/ppgnode/ppg/apps"
 )
@@ -56,7 +57,7 @@ func BenchmarkNetworkLassoIteration(b *testing.B) {
 		for size, job := range jobs {
 			problem, _, err := job.Problem("rows", shards[size], 1)
 			var began time.Duration
-			must(ppg.Solver{
+			testenv.Must(ppg.Solver{
 				Options: ppg.Options{Method: ppg.PPG, Tol: 1e-12, MaxLaps: to + 1},
 				Observe: func(lap int, _ *ppg.Token) {
 					if took := cpuTime(b) - began; lap > from && lap <= to {
@@ -66,7 +67,7 @@ func BenchmarkNetworkLassoIteration(b *testing.B) {
 					}
 					began = cpuTime(b)
 				},
-			}.Solve(b.Context(), must(problem, err)))
+			}.Solve(b.Context(), testenv.Must(problem, err)))
 		}
 	}
 	var milliseconds [2]float64

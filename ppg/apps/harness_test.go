@@ -10,21 +10,15 @@ import (
 	"testing"
 
 	"github.com/ppgnode/ppgnode/dataset"
+	"github.com/ppgnode/ppgnode/internal/testenv"
 	"github.com/ppgnode/ppgnode/ppg"
 	"github.com/ppgnode/ppgnode/ppg/apps"
 )
 
 // must returns a value whose error would mean that the test itself is broken.
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
 func readInstance[T any](t testing.TB, name string) (instance T) {
 	t.Helper()
-	if err := json.Unmarshal(must(os.ReadFile(filepath.Join("testdata", name+".json"))), &instance); err != nil {
+	if err := json.Unmarshal(testenv.Must(os.ReadFile(filepath.Join("testdata", name+".json"))), &instance); err != nil {
 		t.Fatal(err)
 	}
 	return instance
@@ -32,11 +26,7 @@ func readInstance[T any](t testing.TB, name string) (instance T) {
 
 func writeFile(t testing.TB, text string) string {
 	t.Helper()
-	path := filepath.Join(t.TempDir(), "input.txt")
-	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	return path
+	return testenv.File(t, "input.txt", text)
 }
 
 // csvLine joins the key, the features and the label.
@@ -52,8 +42,8 @@ func csvLine(key any, features []float64, label float64) string {
 // load returns the job for a statement, and a table without a header as its shard.
 func load(t testing.TB, spec apps.Spec, table string) (*apps.Job, *apps.Shard) {
 	t.Helper()
-	job := must(apps.NewJob(spec))
-	return job, must(job.Read(writeFile(t, table), dataset.Options{Header: "no"}))
+	job := testenv.Must(apps.NewJob(spec))
+	return job, testenv.Must(job.Read(writeFile(t, table), dataset.Options{Header: "no"}))
 }
 
 func sourcesOf[S any](shards []S, source func(string, S) ppg.Source) (sources []ppg.Source) {
@@ -86,10 +76,10 @@ func poser(job *apps.Job, shard *apps.Shard, judge func(*apps.Solution) (float64
 		problem, plan, err := job.Problem("rows", shard, a.parts)
 		own := []*apps.Shard{shard}
 		if a.by != "" {
-			own = must(shard.Split(a.parts, dataset.SplitOptions{By: a.by}))
+			own = testenv.Must(shard.Split(a.parts, dataset.SplitOptions{By: a.by}))
 			problem, plan, err = ppg.Pool(sourcesOf(own, job.Source))
 		}
-		return posed{must(problem, err), func(v ppg.Verdict) (float64, float64) { return judge(must(job.Solution(plan, v, own...))) }, 1}
+		return posed{testenv.Must(problem, err), func(v ppg.Verdict) (float64, float64) { return judge(testenv.Must(job.Solution(plan, v, own...))) }, 1}
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/ppgnode/ppgnode/dataset"
+	"github.com/ppgnode/ppgnode/internal/testenv"
 	"github.com/ppgnode/ppgnode/ppg"
 	"github.com/ppgnode/ppgnode/ppg/apps"
 	"github.com/ppgnode/ppgnode/ppg/model"
@@ -28,18 +29,18 @@ func squaredLoss(a [][]float64, b, x []float64) (sum float64) {
 // linearPoser poses a linear model with the squared loss and no intercept.
 func linearPoser(spec model.Spec, a [][]float64, b []float64, scale float64, judge func(x []float64) (float64, float64)) func(arrangement) posed {
 	spec.Loss = "squared"
-	job := must(model.NewJob(spec, nil))
-	table := must(dataset.FromRows("rows", &dataset.Rows{N: len(a), Width: len(a[0]), Dense: slices.Concat(a...), Labels: b}))
+	job := testenv.Must(model.NewJob(spec, nil))
+	table := testenv.Must(dataset.FromRows("rows", &dataset.Rows{N: len(a), Width: len(a[0]), Dense: slices.Concat(a...), Labels: b}))
 	return func(how arrangement) posed {
 		problem, plan, err := job.Problem("rows", table, how.parts)
 		if how.by != "" {
 			var shards []*dataset.Table
-			for _, rows := range must(dataset.Split(table, how.parts, dataset.SplitOptions{By: how.by})) {
+			for _, rows := range testenv.Must(dataset.Split(table, how.parts, dataset.SplitOptions{By: how.by})) {
 				shards = append(shards, table.Subset(rows))
 			}
 			problem, plan, err = ppg.Pool(sourcesOf(shards, job.Source))
 		}
-		return posed{must(problem, err), func(v ppg.Verdict) (float64, float64) { return judge(must(job.Model(plan, v)).Coefficients) }, scale}
+		return posed{testenv.Must(problem, err), func(v ppg.Verdict) (float64, float64) { return judge(testenv.Must(job.Model(plan, v)).Coefficients) }, scale}
 	}
 }
 
@@ -58,7 +59,7 @@ func TestApplicationGroupLasso(t *testing.T) {
 		file.WriteString("\n")
 	}
 	rows := float64(len(in.A)) // a linear model's loss is a mean, and the instance's a sum
-	spec := model.Spec{GroupLasso: in.Lambda / rows, Groups: must(apps.ReadGroups(writeFile(t, file.String())))}
+	spec := model.Spec{GroupLasso: in.Lambda / rows, Groups: testenv.Must(apps.ReadGroups(writeFile(t, file.String())))}
 	checkOptimum(t, in.Objective, linearPoser(spec, in.A, in.B, rows, func(x []float64) (objective, violation float64) {
 		for _, group := range in.Groups {
 			var norm float64
@@ -110,7 +111,7 @@ func (in lassoInstance) statement() (spec apps.Spec, table string) {
 func (in lassoInstance) judge(s *apps.Solution) (objective, violation float64) {
 	x := make([][]float64, len(in.A))
 	for _, vertex := range s.Vertices {
-		v := must(strconv.Atoi(vertex.Name))
+		v := testenv.Must(strconv.Atoi(vertex.Name))
 		x[v] = vertex.Values
 		objective += in.Lambda1*floats.Norm(x[v], 1) + squaredLoss(in.A[v], in.B[v], x[v])
 	}
@@ -142,7 +143,7 @@ func (in completionInstance) statement() (spec apps.Spec, table string) {
 
 // judge measures the violation of L + S, and the objective with Completed in its place.
 func (in completionInstance) judge(s *apps.Solution) (objective, violation float64) {
-	number := func(name string) int { return must(strconv.Atoi(name)) }
+	number := func(name string) int { return testenv.Must(strconv.Atoi(name)) }
 	lowRank, completed := mat.NewDense(in.Shape[0], in.Shape[1], nil), mat.NewDense(in.Shape[0], in.Shape[1], nil)
 	for i, row := range s.Rows {
 		for j, column := range s.Columns {

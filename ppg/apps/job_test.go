@@ -16,6 +16,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ppgnode/ppgnode/dataset"
+	"github.com/ppgnode/ppgnode/internal/testenv"
 	"github.com/ppgnode/ppgnode/ppg"
 	"github.com/ppgnode/ppgnode/ppg/apps"
 )
@@ -44,7 +45,7 @@ func solve(t *testing.T, spec apps.Spec, table string) *apps.Solution {
 	t.Helper()
 	job, shard := load(t, spec, table)
 	problem, plan, err := job.Problem("rows", shard, 2)
-	return must(job.Solution(plan, converge(t, must(problem, err)), shard))
+	return testenv.Must(job.Solution(plan, converge(t, testenv.Must(problem, err)), shard))
 }
 
 func values(all []apps.Named) (joined []float64) {
@@ -108,7 +109,7 @@ func TestPresentPeersStandInForAbsentOnes(t *testing.T) {
 		job, present := load(t, c.spec, c.present)
 		_, absent := load(t, c.spec, c.absent)
 		problem, _, err := ppg.Pool(sourcesOf([]*apps.Shard{present, absent}, job.Source))
-		problem.Terms = must(problem, err).Terms[:1]
+		problem.Terms = testenv.Must(problem, err).Terms[:1]
 		got, want := converge(t, problem).Objective, solve(t, c.spec, strings.Repeat(c.present, c.copies)).Objective
 		if math.Abs(got-want) > 1e-8 {
 			t.Errorf("%s: the objective is %v; want %v", c.spec.Problem, got, want)
@@ -117,13 +118,13 @@ func TestPresentPeersStandInForAbsentOnes(t *testing.T) {
 }
 
 func TestPeersMatchColumnsByName(t *testing.T) {
-	job := must(apps.NewJob(with(pair, func(s *apps.Spec) { s.VertexColumn = "site" })))
+	job := testenv.Must(apps.NewJob(with(pair, func(s *apps.Spec) { s.VertexColumn = "site" })))
 	var shards []*apps.Shard
 	for _, table := range []string{"p,site,q,y\n1,a,0,3\n1,b,0,3\n", "Q;P;Site;y\n1;0;b;5\n1;0;a;5\n"} {
-		shards = append(shards, must(job.Read(writeFile(t, table), dataset.Options{})))
+		shards = append(shards, testenv.Must(job.Read(writeFile(t, table), dataset.Options{})))
 	}
 	problem, plan, err := ppg.Pool(sourcesOf(shards, job.Source))
-	s := must(job.Solution(plan, converge(t, must(problem, err))))
+	s := testenv.Must(job.Solution(plan, converge(t, testenv.Must(problem, err))))
 	for k, feature := range s.Features {
 		if got, want := s.Vertices[1].Values[k], map[string]float64{"p": 3, "q": 5}[strings.ToLower(feature)]; math.Abs(got-want) > 1e-6 {
 			t.Errorf("the coefficient of %s is %v; want %v", feature, got, want)
@@ -134,7 +135,7 @@ func TestPeersMatchColumnsByName(t *testing.T) {
 func TestSolutionWarnsOfOwnRows(t *testing.T) {
 	job, shard := load(t, pair, "a,1,1\na,2,1\nb,4,1\nb,7,1\n")
 	problem, plan, err := job.Problem("rows", shard, 1)
-	s := must(job.Solution(plan, converge(t, must(problem, err)), shard))
+	s := testenv.Must(job.Solution(plan, converge(t, testenv.Must(problem, err)), shard))
 	if len(s.OwnWarnings) != 1 || !strings.Contains(s.OwnWarnings[0], "sum of the rows above") {
 		t.Errorf("a row of totals gave %q", s.OwnWarnings)
 	}
@@ -184,7 +185,7 @@ func TestRowsNameTheFault(t *testing.T) {
 		{utility, []string{wide}, "1001 links"},
 		{utility, []string{"u,1,2\nv,1,2\n", "w,1,2\n", "v,1,3\n"}, `peer 0 and peer 2 both hold flows of user "v"`},
 	} {
-		job := must(apps.NewJob(c.spec))
+		job := testenv.Must(apps.NewJob(c.spec))
 		var err error
 		shards := make([]*apps.Shard, len(c.tables))
 		for i, table := range c.tables {
@@ -200,7 +201,7 @@ func TestRowsNameTheFault(t *testing.T) {
 func TestWrongPlansAreRefused(t *testing.T) {
 	job, shard := load(t, pair, "a,1,0\nb,1,10\n")
 	source := job.Source("peer", shard)
-	plan := must(ppg.Agree([]ppg.Source{source}))
+	plan := testenv.Must(ppg.Agree([]ppg.Source{source}))
 	for _, damaged := range [][]byte{[]byte("{}"), plan[:len(plan)/2], bytes.Replace(plan, []byte(`"Squares":[`), []byte(`"Squares":[1,`), 1)} {
 		_, err := source.Build(damaged)
 		wantError(t, err, "same release")
@@ -217,7 +218,7 @@ func TestWrongPlansAreRefused(t *testing.T) {
 func TestSplitKeepsUsersWhole(t *testing.T) {
 	job, shard := load(t, utility, strings.Repeat("u,1,1\nv,1,2\nw,1,3\nx,1,4\n", 3))
 	for _, by := range []string{"random", "contiguous", "label", "dirichlet", "unequal"} {
-		parts := must(shard.Split(3, dataset.SplitOptions{By: by}))
+		parts := testenv.Must(shard.Split(3, dataset.SplitOptions{By: by}))
 		if _, err := ppg.Agree(sourcesOf(parts, job.Source)); err != nil || parts[0].Len()+parts[1].Len()+parts[2].Len() != shard.Len() {
 			t.Errorf("%s: the parts lose rows or cut a user: %v", by, err)
 		}
@@ -231,7 +232,7 @@ func TestSplitKeepsUsersWhole(t *testing.T) {
 
 func TestSpecSurvivesAJobFile(t *testing.T) {
 	spec := with(pair, func(s *apps.Spec) { s.Edges = []apps.Edge{{From: "a", To: `"b"`}, {From: "1", To: "a", Weight: 0.5}} })
-	text := must(toml.Marshal(spec))
+	text := testenv.Must(toml.Marshal(spec))
 	var back apps.Spec
 	if err := toml.Unmarshal(text, &back); err != nil || !reflect.DeepEqual(back, spec) || bytes.Contains(text, []byte("[[")) {
 		t.Errorf("got %v, %v from\n%s", back, err, text)
@@ -251,13 +252,13 @@ func TestSolutionFileKeepsItsFormat(t *testing.T) {
 			t.Fatal(err)
 		}
 		var saved any
-		if err := json.Unmarshal(must(os.ReadFile(path)), &saved); err != nil {
+		if err := json.Unmarshal(testenv.Must(os.ReadFile(path)), &saved); err != nil {
 			t.Fatal(err)
 		}
 		got = append(got, rounded(saved))
 	}
 	if want := readInstance[[]any](t, "solutions-v1"); !reflect.DeepEqual(got, want) {
-		t.Errorf("the files have changed to\n%s", must(json.Marshal(got)))
+		t.Errorf("the files have changed to\n%s", testenv.Must(json.Marshal(got)))
 	}
 }
 

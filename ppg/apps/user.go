@@ -4,10 +4,10 @@ import (
 	"math"
 	"slices"
 
-	"github.com/ppgnode/ppgnode/internal/number"
-
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/ppgnode/ppgnode/internal/number"
 )
 
 const (

@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/ppgnode/ppgnode/dataset"
+	"github.com/ppgnode/ppgnode/internal/testenv"
 	"github.com/ppgnode/ppgnode/ppg"
 )
 
@@ -62,10 +63,10 @@ func TestOneRow(t *testing.T) {
 	table := tableOf(denseRows(2, []float64{10}, 3, 4))
 	solves(t, Spec{Loss: "squared", L2: 5}, table, 100.0*5/60)
 
-	job := must(NewJob(Spec{Loss: "squared", L2: 5, Intercept: true}, nil))
+	job := testenv.Must(NewJob(Spec{Loss: "squared", L2: 5, Intercept: true}, nil))
 	result, plan, err := job.Solve(t.Context(), "sample", table, ppg.Solver{})
-	check(t, err)
-	if m := must(job.Model(plan, result.Verdict)); m.Status != ppg.Converged || math.Abs(m.Intercept-10) > 1e-9 {
+	testenv.Check(t, err)
+	if m := testenv.Must(job.Model(plan, result.Verdict)); m.Status != ppg.Converged || math.Abs(m.Intercept-10) > 1e-9 {
 		t.Errorf("%s with the intercept %v, want 10", m.Status, m.Intercept)
 	}
 }
@@ -84,7 +85,7 @@ func TestAPenaltyThatZeroesEveryCoefficient(t *testing.T) {
 func TestAnExactFit(t *testing.T) {
 	rows := denseRows(1, []float64{-1, -1, 1, 1}, -1, -1, 1, 1)
 	for _, loss := range []string{"hinge", "squared-hinge", "squared", "huber", "quantile"} {
-		result, _, err := must(NewJob(Spec{Loss: loss, Intercept: true}, nil)).Solve(t.Context(), "sample", tableOf(rows), ppg.Solver{})
+		result, _, err := testenv.Must(NewJob(Spec{Loss: loss, Intercept: true}, nil)).Solve(t.Context(), "sample", tableOf(rows), ppg.Solver{})
 		if err != nil || result.Status != ppg.Converged || result.Objective > 1e-11 {
 			t.Errorf("%s: %s at %g; error %v", loss, result.Status, result.Objective, err)
 		}
@@ -108,7 +109,7 @@ func TestHopelessDataIsNamed(t *testing.T) {
 		{"lower --alpha", Spec{Loss: "squared", Split: SplitGradient}, denseRows(1, []float64{3, 1}, 1, 2), 100},
 		{`group 1 holds "9"`, Spec{Loss: "squared", GroupLasso: 1, Groups: [][]string{{"9"}}}, denseRows(1, []float64{3, 1}, 1, 2), 0},
 	} {
-		result, _, err := must(NewJob(c.spec, nil)).Solve(t.Context(), "sample", tableOf(c.rows), ppg.Solver{Options: ppg.Options{Alpha: c.alpha}})
+		result, _, err := testenv.Must(NewJob(c.spec, nil)).Solve(t.Context(), "sample", tableOf(c.rows), ppg.Solver{Options: ppg.Options{Alpha: c.alpha}})
 		if err == nil || result.Status != ppg.Failed || !strings.Contains(result.Reason, c.cause) {
 			t.Errorf("%s (%s) after %d laps, want a failure about %q", result.Status, result.Reason, result.Laps, c.cause)
 		}
@@ -134,9 +135,9 @@ func TestBadStatements(t *testing.T) {
 
 func TestDamagedSurveysAreRefused(t *testing.T) {
 	spec := Spec{Loss: "squared", Intercept: true}
-	source := must(NewJob(spec, nil)).Source("a", tableOf(sampleRows(spec, 10, 1)))
+	source := testenv.Must(NewJob(spec, nil)).Source("a", tableOf(sampleRows(spec, 10, 1)))
 	for question, done := []byte(nil), false; !done; {
-		answer := must(source.Describe(question))
+		answer := testenv.Must(source.Describe(question))
 		_, mergeErr := source.Merge(question, answer, answer[:len(answer)-1])
 		_, _, decideErr := source.Decide(question, answer[:len(answer)/2])
 		_, buildErr := source.Build(question)
@@ -145,26 +146,26 @@ func TestDamagedSurveysAreRefused(t *testing.T) {
 		}
 		var err error
 		question, done, err = source.Decide(question, answer)
-		check(t, err)
+		testenv.Check(t, err)
 	}
 }
 
 // The dual variables all but vanish, which must not drive the step out of bounds.
 func TestANearlyExactFit(t *testing.T) {
 	spec := Spec{Loss: "squared", Intercept: true}
-	rows := must(dataset.Generate(dataset.GenerateOptions{Kind: "regression", Rows: 500, Features: 12, Noise: 1e-4}))
+	rows := testenv.Must(dataset.Generate(dataset.GenerateOptions{Kind: "regression", Rows: 500, Features: 12, Noise: 1e-4}))
 	a := mat.NewDense(rows.N, 13, remap(rows, func(a []float64) []float64 { return append(slices.Clone(a), 1) }).Dense)
 	var x mat.VecDense
-	check(t, x.SolveVec(a, mat.NewVecDense(rows.N, rows.Labels)))
+	testenv.Check(t, x.SolveVec(a, mat.NewVecDense(rows.N, rows.Labels)))
 	optimum, _ := textbookObjective(spec, rows, 0, x.RawVector().Data[:12], x.AtVec(12))
 
-	job := must(NewJob(spec, nil))
+	job := testenv.Must(NewJob(spec, nil))
 	result, plan, err := job.Solve(t.Context(), "sample", tableOf(rows), ppg.Solver{Options: ppg.Options{MaxLaps: 100}})
-	check(t, err)
+	testenv.Check(t, err)
 	reaches(t, job, plan, result, tableOf(rows), optimum)
 
-	problem, plan := pool(t, job, tableOf(rows), must(dataset.Split(tableOf(rows), 4, dataset.SplitOptions{})))
+	problem, plan := pool(t, job, tableOf(rows), testenv.Must(dataset.Split(tableOf(rows), 4, dataset.SplitOptions{})))
 	result, err = ppg.Solve(t.Context(), problem, ppg.Options{MaxLaps: 500})
-	check(t, err)
+	testenv.Check(t, err)
 	reaches(t, job, plan, result, tableOf(rows), optimum)
 }

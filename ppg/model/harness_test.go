@@ -9,22 +9,9 @@ import (
 	"testing"
 
 	"github.com/ppgnode/ppgnode/dataset"
+	"github.com/ppgnode/ppgnode/internal/testenv"
 	"github.com/ppgnode/ppgnode/ppg"
 )
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 func seeded(seed uint64) *rand.Rand { return rand.New(rand.NewPCG(seed, 7)) }
 
@@ -36,14 +23,14 @@ func pool(t testing.TB, job *Job, table *dataset.Table, parts [][]int) (*ppg.Pro
 		sources = append(sources, job.Source(fmt.Sprint("peer ", i), table.Subset(rows)))
 	}
 	problem, plan, err := ppg.Pool(sources)
-	check(t, err)
+	testenv.Check(t, err)
 	return problem, plan
 }
 
 func savedAndLoaded(t testing.TB, m *Model) *Model {
 	path := filepath.Join(t.TempDir(), "model.json")
-	check(t, m.Save(path))
-	return must(Load(path))
+	testenv.Check(t, m.Save(path))
+	return testenv.Must(Load(path))
 }
 
 // textbookLoss is the loss of the score u and its derivative, written without package accel.
@@ -120,7 +107,7 @@ func textbookObjective(spec Spec, r *dataset.Rows, positive int, x []float64, in
 // objectiveOf recomputes a model's objective from its coefficients and the user's rows.
 func objectiveOf(t testing.TB, m *Model, table *dataset.Table) (sum float64) {
 	rows, _, err := table.Encode(m.Schema)
-	check(t, err)
+	testenv.Check(t, err)
 	if len(m.OneVsRest) == 0 {
 		sum, _ = textbookObjective(m.Problem, rows, 1, m.Coefficients, m.Intercept)
 	}

@@ -26,12 +26,12 @@ type listed struct {
 }
 
 func listedProblems(t testing.TB) (problems []listed) {
-	file := must(os.Open(testenv.Data(t, filepath.Join("..", "optima.tsv"))))
+	file := testenv.Must(os.Open(testenv.Data(t, filepath.Join("..", "optima.tsv"))))
 	defer file.Close()
 	reader := csv.NewReader(file)
 	reader.Comma = '\t'
-	for _, record := range must(reader.ReadAll())[1:] {
-		p := listed{path: testenv.Data(t, record[0]), rows: must(strconv.Atoi(record[2])), objective: must(strconv.ParseFloat(record[3], 64))}
+	for _, record := range testenv.Must(reader.ReadAll())[1:] {
+		p := listed{path: testenv.Data(t, record[0]), rows: testenv.Must(strconv.Atoi(record[2])), objective: testenv.Must(strconv.ParseFloat(record[3], 64))}
 		flags := flag.NewFlagSet(record[0], flag.ContinueOnError)
 		flags.StringVar(&p.spec.Loss, "loss", "", "")
 		flags.Float64Var(&p.spec.L2, "l2", 0, "")
@@ -43,7 +43,7 @@ func listedProblems(t testing.TB) (problems []listed) {
 			p.options.Drop = strings.Split(list, ",")
 			return nil
 		})
-		check(t, flags.Parse(strings.Fields(record[1])))
+		testenv.Check(t, flags.Parse(strings.Fields(record[1])))
 		p.name = record[0] + "," + p.spec.Loss
 		problems = append(problems, p)
 	}
@@ -53,12 +53,12 @@ func listedProblems(t testing.TB) (problems []listed) {
 	return problems
 }
 
-func (p listed) table() *dataset.Table { return must(dataset.Read(p.path, p.options)) }
+func (p listed) table() *dataset.Table { return testenv.Must(dataset.Read(p.path, p.options)) }
 
 // judge checks a run against the listed optimum, which has nine digits.
 func (p listed) judge(t *testing.T, job *Job, plan []byte, result ppg.Result) {
 	t.Helper()
-	objective := objectiveOf(t, savedAndLoaded(t, must(job.Model(plan, result.Verdict))), p.table())
+	objective := objectiveOf(t, savedAndLoaded(t, testenv.Must(job.Model(plan, result.Verdict))), p.table())
 	excess := objective/p.objective - 1
 	if result.Status != ppg.Converged || result.Certificate != ppg.DualityGap || !(excess > -1e-6 && excess <= 1e-4) {
 		t.Errorf("%s (%s) after %d laps, %.2g above the optimum", result.Status, result.Certificate, result.Laps, excess)
@@ -69,7 +69,7 @@ func (p listed) judge(t *testing.T, job *Job, plan []byte, result ppg.Result) {
 	if !(math.Abs(result.Objective/objective-1) < 1e-9) {
 		t.Errorf("reported the objective %.12g, but the model file's is %.12g", result.Objective, objective)
 	}
-	if facts := must(job.Facts(plan)); facts.Rows != p.rows {
+	if facts := testenv.Must(job.Facts(plan)); facts.Rows != p.rows {
 		t.Errorf("counted %d rows, want %d", facts.Rows, p.rows)
 	}
 	t.Logf("%d laps, error %.1e", result.Laps, excess)
@@ -81,9 +81,9 @@ func TestSolveReachesTheListedOptima(t *testing.T) {
 			continue
 		}
 		t.Run(p.name, func(t *testing.T) {
-			job := must(NewJob(p.spec, nil))
+			job := testenv.Must(NewJob(p.spec, nil))
 			result, plan, err := job.Solve(t.Context(), p.name, p.table(), ppg.Solver{})
-			check(t, err)
+			testenv.Check(t, err)
 			p.judge(t, job, plan, result)
 		})
 	}
@@ -95,12 +95,12 @@ func TestSolveFileReachesTheListedOptima(t *testing.T) {
 			continue
 		}
 		t.Run(p.name, func(t *testing.T) {
-			job, limit := must(NewJob(p.spec, nil)), int64(1<<20+200<<10)
+			job, limit := testenv.Must(NewJob(p.spec, nil)), int64(1<<20+200<<10)
 			if strings.HasPrefix(p.name, "rcv1") { // 47,697 columns
 				limit = 45 << 20
 			}
 			result, plan, err := job.SolveFile(t.Context(), p.path, p.options, limit, ppg.Solver{})
-			check(t, err)
+			testenv.Check(t, err)
 			p.judge(t, job, plan, result)
 		})
 	}
@@ -119,15 +119,15 @@ func TestPeersReachTheListedOptima(t *testing.T) {
 			}
 			t.Run(p.name+"/"+layout.name, func(t *testing.T) {
 				table := p.table()
-				parts := must(dataset.Split(table, layout.parts, dataset.SplitOptions{By: cmp.Or(layout.by, "random")}))
+				parts := testenv.Must(dataset.Split(table, layout.parts, dataset.SplitOptions{By: cmp.Or(layout.by, "random")}))
 				if layout.by == "" {
 					rows := seeded(1).Perm(table.Len())
 					parts = [][]int{rows[:1], rows[1:6], rows[6:40], rows[40:]}
 				}
-				job := must(NewJob(p.spec, nil))
+				job := testenv.Must(NewJob(p.spec, nil))
 				problem, plan := pool(t, job, table, parts)
 				result, err := ppg.Solve(t.Context(), problem, ppg.Options{})
-				check(t, err)
+				testenv.Check(t, err)
 				p.judge(t, job, plan, result)
 			})
 		}
@@ -137,14 +137,14 @@ func TestPeersReachTheListedOptima(t *testing.T) {
 // With little or no penalty, a lone term's step must not outgrow its single pass. The
 // optimum is the one that eight peers prove.
 func TestSolveWithoutMuchPenalty(t *testing.T) {
-	table := must(dataset.Read(testenv.Data(t, "housing_scale"), dataset.Options{}))
+	table := testenv.Must(dataset.Read(testenv.Data(t, "housing_scale"), dataset.Options{}))
 	for _, loss := range []string{"huber", "quantile", "poisson"} {
 		spec := Spec{Loss: loss, Intercept: true}
-		problem, _ := pool(t, must(NewJob(spec, nil)), table, must(dataset.Split(table, 8, dataset.SplitOptions{})))
-		proven := must(ppg.Solve(t.Context(), problem, ppg.Options{Tol: 1e-7}))
-		job := must(NewJob(spec, nil))
+		problem, _ := pool(t, testenv.Must(NewJob(spec, nil)), table, testenv.Must(dataset.Split(table, 8, dataset.SplitOptions{})))
+		proven := testenv.Must(ppg.Solve(t.Context(), problem, ppg.Options{Tol: 1e-7}))
+		job := testenv.Must(NewJob(spec, nil))
 		result, plan, err := job.Solve(t.Context(), "housing", table, ppg.Solver{Options: ppg.Options{MaxLaps: 300}})
-		check(t, err)
+		testenv.Check(t, err)
 		reaches(t, job, plan, result, table, proven.Objective)
 	}
 }

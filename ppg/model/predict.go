@@ -9,13 +9,12 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/ppgnode/ppgnode/internal/number"
-	"github.com/ppgnode/ppgnode/internal/show"
-
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ppgnode/ppgnode/accel"
 	"github.com/ppgnode/ppgnode/dataset"
+	"github.com/ppgnode/ppgnode/internal/number"
+	"github.com/ppgnode/ppgnode/internal/show"
 	"github.com/ppgnode/ppgnode/ppg"
 )
 

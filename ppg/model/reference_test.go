@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/ppgnode/ppgnode/dataset"
+	"github.com/ppgnode/ppgnode/internal/testenv"
 	"github.com/ppgnode/ppgnode/ppg"
 )
 
@@ -43,7 +44,7 @@ func sampleRows(spec Spec, rows int, seed uint64) *dataset.Rows {
 	return r
 }
 
-func tableOf(r *dataset.Rows) *dataset.Table { return must(dataset.FromRows("sample", r)) }
+func tableOf(r *dataset.Rows) *dataset.Table { return testenv.Must(dataset.FromRows("sample", r)) }
 
 // ellipsoidOptimum is an independent solver: the ellipsoid method, which proves its own
 // error. It needs two or more variables, and a solution within 1,000 of the origin.
@@ -90,7 +91,7 @@ func reaches(t *testing.T, job *Job, plan []byte, result ppg.Result, table *data
 	if result.Status != ppg.Converged {
 		t.Fatalf("%s after %d laps with the gap %.2g: %s", result.Status, result.Laps, result.Gap, result.Reason)
 	}
-	m := must(job.Model(plan, result.Verdict))
+	m := testenv.Must(job.Model(plan, result.Verdict))
 	objective := objectiveOf(t, m, table)
 	if excess := objective/optimum - 1; !(excess > -1e-7 && excess <= 1e-4) {
 		t.Errorf("converged after %d laps, %.2g above the optimum", result.Laps, excess)
@@ -104,8 +105,8 @@ func reaches(t *testing.T, job *Job, plan []byte, result ppg.Result, table *data
 // solves is reaches for Job.Solve with its defaults.
 func solves(t *testing.T, spec Spec, table *dataset.Table, optimum float64) *Model {
 	t.Helper()
-	job := must(NewJob(spec, nil))
+	job := testenv.Must(NewJob(spec, nil))
 	result, plan, err := job.Solve(t.Context(), "sample", table, ppg.Solver{})
-	check(t, err)
+	testenv.Check(t, err)
 	return reaches(t, job, plan, result, table, optimum)
 }

@@ -7,11 +7,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/ppgnode/ppgnode/internal/number"
-
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ppgnode/ppgnode/accel"
+	"github.com/ppgnode/ppgnode/internal/number"
 )
 
 // Metrics say how well a model predicts labelled rows. Those that do not suit the loss are nil.

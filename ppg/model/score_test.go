@@ -9,9 +9,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/ppgnode/ppgnode/internal/number"
-
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/ppgnode/ppgnode/internal/number"
 )
 
 // scoredRows returns 200 LIBSVM lines with many tied scores. A row's label comes from its

@@ -10,6 +10,7 @@ import (
 
 	"github.com/ppgnode/ppgnode/accel"
 	"github.com/ppgnode/ppgnode/dataset"
+	"github.com/ppgnode/ppgnode/internal/testenv"
 	"github.com/ppgnode/ppgnode/ppg"
 )
 
@@ -31,10 +32,10 @@ func TestEachLossPenaltyAndSplit(t *testing.T) {
 				}
 				t.Run(fmt.Sprintf("%s/l2=%g,l1=%g/%s", loss, spec.L2, spec.L1, spec.Split), func(t *testing.T) {
 					solves(t, spec, table, optimum)
-					job := must(NewJob(spec, nil))
-					problem, plan := pool(t, job, table, must(dataset.Split(table, 3, dataset.SplitOptions{By: "unequal"})))
+					job := testenv.Must(NewJob(spec, nil))
+					problem, plan := pool(t, job, table, testenv.Must(dataset.Split(table, 3, dataset.SplitOptions{By: "unequal"})))
 					result, err := ppg.Solve(t.Context(), problem, ppg.Options{Method: []ppg.Method{ppg.SPPG, ppg.PPG}[(i+k)%2]})
-					check(t, err)
+					testenv.Check(t, err)
 					reaches(t, job, plan, result, table, optimum)
 				})
 			}
@@ -60,10 +61,10 @@ func TestTheGapBoundsTheError(t *testing.T) {
 		rows := sampleRows(spec, 20+random.IntN(30), seed)
 		table, optimum := tableOf(rows), ellipsoidOptimum(t, spec, rows, 1)
 		for _, options := range []ppg.Options{{Tol: 0.3}, {Tol: 0.01}, {Tol: 1e-6}, {MaxLaps: 3}} {
-			job := must(NewJob(spec, nil))
-			problem, _ := pool(t, job, table, must(dataset.Split(table, 4, dataset.SplitOptions{By: "label"})))
+			job := testenv.Must(NewJob(spec, nil))
+			problem, _ := pool(t, job, table, testenv.Must(dataset.Split(table, 4, dataset.SplitOptions{By: "label"})))
 			result, err := ppg.Solve(t.Context(), problem, options)
-			check(t, err)
+			testenv.Check(t, err)
 			excess := result.Objective/optimum - 1
 			if result.Certificate != "" && result.Gap < 0.5 && excess > result.Gap*(1+result.Gap)+1e-8 ||
 				options.Tol > 0 && (result.Status != ppg.Converged || excess > options.Tol) {
@@ -93,10 +94,10 @@ func TestOneVsRestIsTheSumOfItsClasses(t *testing.T) {
 // reported one is in the user's units and that the bound holds.
 func TestStructuredPenaltiesAreInTheUsersUnits(t *testing.T) {
 	spec := Spec{Loss: "squared", Intercept: true, GroupLasso: 0.05, Groups: [][]string{{"1", "2"}, {"2", "3"}}, FusedLasso: 0.02, FusedBound: 0.3}
-	rows, job := sampleRows(spec, 50, 1), must(NewJob(spec, nil))
+	rows, job := sampleRows(spec, 50, 1), testenv.Must(NewJob(spec, nil))
 	result, plan, err := job.Solve(t.Context(), "sample", tableOf(rows), ppg.Solver{Options: ppg.Options{Tol: 1e-7}})
-	check(t, err)
-	m := must(job.Model(plan, result.Verdict))
+	testenv.Check(t, err)
+	m := testenv.Must(job.Model(plan, result.Verdict))
 	x, want := m.Coefficients, objectiveOf(t, m, tableOf(rows))
 	want += 0.05*(math.Hypot(x[0], x[1])+math.Hypot(x[1], x[2])) + 0.02*(math.Abs(x[1]-x[0])+math.Abs(x[2]-x[1]))
 	if widest := max(math.Abs(x[1]-x[0]), math.Abs(x[2]-x[1])); m.Status != ppg.Converged || math.Abs(m.Objective/want-1) > 1e-9 || math.Abs(widest-0.3) > 1e-6 {
@@ -107,17 +108,17 @@ func TestStructuredPenaltiesAreInTheUsersUnits(t *testing.T) {
 func TestAVisitAllocatesNothing(t *testing.T) {
 	for _, split := range allSplits {
 		for _, density := range []float64{1, 0.1} {
-			rows := must(dataset.Generate(dataset.GenerateOptions{Rows: 100, Features: 80, Density: density}))
-			job := must(NewJob(Spec{Loss: "logistic", L2: 0.01, L1: 0.001, Intercept: true, Split: split}, nil))
+			rows := testenv.Must(dataset.Generate(dataset.GenerateOptions{Rows: 100, Features: 80, Density: density}))
+			job := testenv.Must(NewJob(Spec{Loss: "logistic", L2: 0.01, L1: 0.001, Intercept: true, Split: split}, nil))
 			problem, _ := pool(t, job, tableOf(rows), [][]int{seeded(1).Perm(100)})
 			var (
 				token *ppg.Token
 				space ppg.Workspace
 			)
-			options := must(ppg.Options{}.Resolved())
+			options := testenv.Must(ppg.Options{}.Resolved())
 			peer := ppg.NewPeer(problem, 0, options)
 			for s := ppg.Start(problem, options, 0, func(made *ppg.Token) { token = made }); s != nil; {
-				s = s.Then(must(peer.Answer(s.Query, &space)))
+				s = s.Then(testenv.Must(peer.Answer(s.Query, &space)))
 			}
 			if count := testing.AllocsPerRun(10, func() { peer.Visit(token, &space) }); count != 0 {
 				t.Errorf("%s, density %g: %v allocations", split, density, count)
@@ -146,9 +147,9 @@ func (s countedShard) Close() { s.device.open.Add(-1) }
 
 func TestShardsAreClosedOnce(t *testing.T) {
 	spec, device := Spec{Loss: "squared", L2: 0.1}, new(countingDevice)
-	job, table := must(NewJob(spec, device)), tableOf(sampleRows(spec, 30, 1))
+	job, table := testenv.Must(NewJob(spec, device)), tableOf(sampleRows(spec, 30, 1))
 	_, _, err := job.Solve(t.Context(), "sample", table, ppg.Solver{})
-	if check(t, err); device.most.Load() == 0 || device.open.Load() != 0 {
+	if testenv.Check(t, err); device.most.Load() == 0 || device.open.Load() != 0 {
 		t.Errorf("Solve left %d of %d shards open", device.open.Load(), device.most.Load())
 	}
 	problem, _ := pool(t, job, table, [][]int{{0, 1}, {2, 3}, {4}})
@@ -164,10 +165,10 @@ func TestFactsKeepEveryWarning(t *testing.T) {
 	for j := 1; j < 60; j++ {
 		text += fmt.Sprintf("%d,%d,%d\n", j, j*j%7, j%5)
 	}
-	job := must(NewJob(Spec{Loss: "squared", Intercept: true}, nil))
-	_, plan, err := job.Solve(t.Context(), "rows.csv", must(dataset.Read(writeRows(t, "rows.csv", text), dataset.Options{})), ppg.Solver{})
-	check(t, err)
-	facts := must(job.Facts(plan))
+	job := testenv.Must(NewJob(Spec{Loss: "squared", Intercept: true}, nil))
+	_, plan, err := job.Solve(t.Context(), "rows.csv", testenv.Must(dataset.Read(testenv.File(t, "rows.csv", text), dataset.Options{})), ppg.Solver{})
+	testenv.Check(t, err)
+	facts := testenv.Must(job.Facts(plan))
 	if facts.Rows != 60 || facts.Features != 2 || len(facts.Warnings) != 2 ||
 		!strings.Contains(facts.Warnings[0], "filled 1 missing cell") || !strings.Contains(facts.Warnings[1], `"id" counts the rows`) {
 		t.Errorf("the facts are %+v", facts)

@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/ppgnode/ppgnode/dataset"
+	"github.com/ppgnode/ppgnode/internal/testenv"
 	"github.com/ppgnode/ppgnode/ppg"
 )
 
@@ -16,11 +17,11 @@ func BenchmarkAutomaticStep(b *testing.B) {
 	for _, p := range listedProblems(b) {
 		b.Run(p.name, func(b *testing.B) {
 			table := p.table()
-			parts := must(dataset.Split(table, peers, dataset.SplitOptions{}))
+			parts := testenv.Must(dataset.Split(table, peers, dataset.SplitOptions{}))
 			// run gives up once the mean is sure to pass most.
 			run := func(alpha, most float64) (laps, lastAlpha float64) {
 				for seed := range uint64(seeds) {
-					problem, _ := pool(b, must(NewJob(p.spec, nil)), table, parts)
+					problem, _ := pool(b, testenv.Must(NewJob(p.spec, nil)), table, parts)
 					result, _ := ppg.Solve(b.Context(), problem, ppg.Options{Alpha: alpha, Seed: seed, MaxLaps: max(1, int(seeds*(most-laps)))})
 					if result.Status != ppg.Converged {
 						return math.Inf(1), 0

@@ -4,11 +4,10 @@ import (
 	"math"
 	"math/rand/v2"
 
-	"github.com/ppgnode/ppgnode/internal/simd"
-
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ppgnode/ppgnode/accel"
+	"github.com/ppgnode/ppgnode/internal/simd"
 	"github.com/ppgnode/ppgnode/ppg"
 )
 

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/ppgnode/ppgnode/internal/testenv"
 	"github.com/ppgnode/ppgnode/ppg/prox"
 )
 
@@ -73,7 +74,7 @@ func TestElementWiseOperatorsDoNotAllocate(t *testing.T) {
 func TestQuadraticRefactorsOnlyWhenAlphaChanges(t *testing.T) {
 	q := mat.NewSymDense(2, []float64{2, 1, 1, 2})
 	v, dst := []float64{1, 2}, make([]float64, 2)
-	for _, op := range []prox.Operator{must(prox.NewQuadratic(q, nil)), must(prox.NewLeastSquares(q, v))} {
+	for _, op := range []prox.Operator{testenv.Must(prox.NewQuadratic(q, nil)), testenv.Must(prox.NewLeastSquares(q, v))} {
 		alpha := 1.0
 		same := testing.AllocsPerRun(10, func() { op.Prox(dst, v, alpha) })
 		changing := testing.AllocsPerRun(10, func() { alpha++; op.Prox(dst, v, alpha) })
@@ -95,15 +96,15 @@ func TestExtremeScales(t *testing.T) {
 		"squares overflow":               {prox.Ball{Radius: 5}, 1, []float64{3e200, 4e200}, []float64{3, 4}},
 		"huge total variation":           {prox.TotalVariation{Lambda: 1}, 1e30, []float64{1, 2, 6}, []float64{3, 3, 3}},
 		"tiny total variation":           {prox.TotalVariation{Lambda: 1}, 1e-30, []float64{0.1, 0.1, 0.7, 0.3}, []float64{0.1, 0.1, 0.7, 0.3}},
-		"singular Q, huge step":          {must(prox.NewQuadratic(ones, []float64{-2, -2})), 1e30, []float64{3, 1}, []float64{2, 0}},
-		"unbounded quadratic, huge step": {must(prox.NewQuadratic(ones, []float64{1e-12, -1e-12})), 1e12, []float64{3, 1}, []float64{0, 0}},
-		"singular A, huge step":          {must(prox.NewLeastSquares(ones, []float64{1, 3})), 1e14, []float64{3, 1}, []float64{2, 0}},
+		"singular Q, huge step":          {testenv.Must(prox.NewQuadratic(ones, []float64{-2, -2})), 1e30, []float64{3, 1}, []float64{2, 0}},
+		"unbounded quadratic, huge step": {testenv.Must(prox.NewQuadratic(ones, []float64{1e-12, -1e-12})), 1e12, []float64{3, 1}, []float64{0, 0}},
+		"singular A, huge step":          {testenv.Must(prox.NewLeastSquares(ones, []float64{1, 3})), 1e14, []float64{3, 1}, []float64{2, 0}},
 		"singular wide A, huge step": {
-			must(prox.NewLeastSquares(mat.NewDense(2, 3, []float64{1, 1, 0, 1, 1, 0}), []float64{1, 3})),
+			testenv.Must(prox.NewLeastSquares(mat.NewDense(2, 3, []float64{1, 1, 0, 1, 1, 0}), []float64{1, 3})),
 			1e30, []float64{3, 1, 7}, []float64{2, 0, 7},
 		},
 		"equations in mixed units": {
-			must(prox.NewAffineSet(mat.NewDense(2, 2, []float64{1e12, 0, 0, 1e-12}), []float64{1e12, 2e-12})),
+			testenv.Must(prox.NewAffineSet(mat.NewDense(2, 2, []float64{1e12, 0, 0, 1e-12}), []float64{1e12, 2e-12})),
 			1, []float64{0, 0}, []float64{1, 2},
 		},
 	} {

@@ -6,11 +6,11 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/ppgnode/ppgnode/internal/number"
-
 	"gonum.org/v1/gonum/blas"
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/ppgnode/ppgnode/internal/number"
 )
 
 // LeastSquares is the quadratic h(x) = |Ax − b|²/2.

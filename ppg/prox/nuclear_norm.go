@@ -3,10 +3,10 @@ package prox
 import (
 	"math"
 
-	"github.com/ppgnode/ppgnode/internal/number"
-
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/ppgnode/ppgnode/internal/number"
 )
 
 // NuclearNorm is h(X) = λ Σ_k σ_k(X), the sum of the singular values of a

@@ -3,10 +3,10 @@ package prox
 import (
 	"math"
 
-	"github.com/ppgnode/ppgnode/internal/number"
-
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/ppgnode/ppgnode/internal/number"
 )
 
 // SemidefiniteCone is the constraint X = Xᵀ ⪰ 0 on a square matrix stored in

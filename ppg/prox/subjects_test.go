@@ -8,17 +8,11 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/ppgnode/ppgnode/internal/testenv"
 	"github.com/ppgnode/ppgnode/ppg/prox"
 )
 
 var inf = math.Inf(1)
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
 
 // subjects lists every operator and rule.
 func subjects() []subject {
@@ -58,7 +52,7 @@ func penalties() []subject {
 			reference: func(v []float64, alpha float64) []float64 { return minus(v, slowL1Ball(v, 1.3*alpha)) },
 		},
 		{
-			name: "GroupNorm", op: must(prox.NewGroupNorm(0.9, [][]int{{5, 0}, {2, 3, 6}, {1}})), dim: 7,
+			name: "GroupNorm", op: testenv.Must(prox.NewGroupNorm(0.9, [][]int{{5, 0}, {2, 3, 6}, {1}})), dim: 7,
 			value: func(x []float64) float64 {
 				return 0.9 * (math.Hypot(x[5], x[0]) + math.Hypot(x[2], math.Hypot(x[3], x[6])) + math.Abs(x[1]))
 			},
@@ -79,7 +73,7 @@ func penalties() []subject {
 	for _, shape := range [][2]int{{2, 3}, {3, 2}} {
 		rows, cols := shape[0], shape[1]
 		all = append(all, subject{
-			name: fmt.Sprint("NuclearNorm ", shape), op: must(prox.NewNuclearNorm(0.5, rows, cols)), dim: rows * cols,
+			name: fmt.Sprint("NuclearNorm ", shape), op: testenv.Must(prox.NewNuclearNorm(0.5, rows, cols)), dim: rows * cols,
 			value: func(x []float64) float64 { return 0.5 * floats.Norm(eigenvalues(dilation(rows, cols, x)), 1) / 2 },
 			reference: func(v []float64, alpha float64) []float64 {
 				return slowNuclearNorm(rows, cols, v, 0.5*alpha)
@@ -119,7 +113,7 @@ func constraints() []subject {
 			},
 		},
 		{
-			name: "AffineSet", op: must(prox.NewAffineSet(equations, targets)), dim: 4,
+			name: "AffineSet", op: testenv.Must(prox.NewAffineSet(equations, targets)), dim: 4,
 			excess: func(x []float64) float64 { return floats.Distance(product(equations, x), targets, 2) },
 			feasible: func(x []float64) []float64 {
 				return []float64{1 - 2*x[2] + x[3], -2 - x[2] - 3*x[3], x[2], x[3]}
@@ -132,7 +126,7 @@ func constraints() []subject {
 		},
 		intervals("SecondOrderCone 1", prox.SecondOrderCone{}, []float64{0}, []float64{inf}),
 		{
-			name: "SemidefiniteCone", op: must(prox.NewSemidefiniteCone(3)), dim: 9,
+			name: "SemidefiniteCone", op: testenv.Must(prox.NewSemidefiniteCone(3)), dim: 9,
 			excess: func(x []float64) float64 {
 				asymmetry := math.Abs(x[1]-x[3]) + math.Abs(x[2]-x[6]) + math.Abs(x[5]-x[7])
 				return max(asymmetry, -eigenvalues(mat.NewSymDense(3, x))[0])
@@ -161,11 +155,11 @@ func quadratics() []subject {
 		q.SymOuterK(1, a.T())
 		b, c := each(make([]float64, shape.rows), integer), each(make([]float64, shape.cols), integer)
 		all = append(all, subject{
-			name: fmt.Sprint("Quadratic ", shape), op: must(prox.NewQuadratic(&q, c)), dim: shape.cols,
+			name: fmt.Sprint("Quadratic ", shape), op: testenv.Must(prox.NewQuadratic(&q, c)), dim: shape.cols,
 			value:     func(x []float64) float64 { return floats.Dot(x, product(&q, x))/2 + floats.Dot(c, x) },
 			reference: slowQuadratic(&q, c),
 		}, subject{
-			name: fmt.Sprint("LeastSquares ", shape), op: must(prox.NewLeastSquares(&a, b)), dim: shape.cols,
+			name: fmt.Sprint("LeastSquares ", shape), op: testenv.Must(prox.NewLeastSquares(&a, b)), dim: shape.cols,
 			value:     func(x []float64) float64 { return math.Pow(floats.Distance(product(&a, x), b, 2), 2) / 2 },
 			reference: slowQuadratic(&q, times(-1, product(a.T(), b))),
 		})

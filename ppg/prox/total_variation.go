@@ -3,9 +3,9 @@ package prox
 import (
 	"math"
 
-	"github.com/ppgnode/ppgnode/internal/number"
-
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/ppgnode/ppgnode/internal/number"
 )
 
 // TotalVariation is h(x) = Lambda Σ_i |x_{i+1} − x_i|.

@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/ppgnode/ppgnode/internal/testenv"
 	"github.com/ppgnode/ppgnode/ppg/prox"
 )
 
@@ -55,12 +56,12 @@ func TestMisconfigurationIsNamed(t *testing.T) {
 		{errorOf(prox.NewLeastSquares(mat.NewDense(2, 1, []float64{1, inf}), pair)), "A[1,0] is +Inf"},
 		{errorOf(prox.NewLeastSquares(mat.NewDense(2, 1, []float64{1, 1e200}), pair)), "overflow"},
 
-		{must(prox.NewGroupNorm(1, [][]int{{2}})).Validate(2), "index 2 is out of range"},
-		{must(prox.NewNuclearNorm(1, 2, 3)).Validate(5), "acts on 6 variables, but is given 5"},
-		{must(prox.NewSemidefiniteCone(2)).Validate(3), "acts on 4 variables"},
-		{must(prox.NewAffineSet(ones, pair)).Validate(3), "acts on 2 variables"},
-		{must(prox.NewQuadratic(ones, nil)).Validate(3), "acts on 2 variables"},
-		{must(prox.NewLeastSquares(ones, pair)).Validate(3), "acts on 2 variables"},
+		{testenv.Must(prox.NewGroupNorm(1, [][]int{{2}})).Validate(2), "index 2 is out of range"},
+		{testenv.Must(prox.NewNuclearNorm(1, 2, 3)).Validate(5), "acts on 6 variables, but is given 5"},
+		{testenv.Must(prox.NewSemidefiniteCone(2)).Validate(3), "acts on 4 variables"},
+		{testenv.Must(prox.NewAffineSet(ones, pair)).Validate(3), "acts on 2 variables"},
+		{testenv.Must(prox.NewQuadratic(ones, nil)).Validate(3), "acts on 2 variables"},
+		{testenv.Must(prox.NewLeastSquares(ones, pair)).Validate(3), "acts on 2 variables"},
 		{new(prox.Quadratic).Validate(2), "not made by NewQuadratic"},
 		{(*prox.AffineSet)(nil).Validate(2), "not made by NewAffineSet"},
 

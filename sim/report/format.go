@@ -6,9 +6,9 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/ppgnode/ppgnode/internal/show"
-
 	"github.com/dustin/go-humanize"
+
+	"github.com/ppgnode/ppgnode/internal/show"
 )
 
 // rounded keeps three significant digits, or all before the point.

@@ -6,10 +6,9 @@ import (
 	"math"
 	"slices"
 
-	"github.com/ppgnode/ppgnode/internal/show"
-
 	"gonum.org/v1/plot/plotter"
 
+	"github.com/ppgnode/ppgnode/internal/show"
 	"github.com/ppgnode/ppgnode/sim"
 	"github.com/ppgnode/ppgnode/sim/internal/chart"
 )

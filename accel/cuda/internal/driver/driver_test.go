@@ -14,18 +14,12 @@ import (
 	"github.com/ppgnode/ppgnode/accel/cuda/internal/driver"
 	"github.com/ppgnode/ppgnode/accel/cuda/internal/kernels"
 	"github.com/ppgnode/ppgnode/accel/cuda/internal/standin"
+	"github.com/ppgnode/ppgnode/internal/testenv"
 )
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
 func start(library *driver.Library, ordinal int) *driver.Context {
-	info := must(library.Describe(ordinal))
-	return must(library.Start(info, kernels.PTX(info.Capability), kernels.Names()))
+	info := testenv.Must(library.Describe(ordinal))
+	return testenv.Must(library.Start(info, kernels.PTX(info.Capability), kernels.Names()))
 }
 
 func TestOpenSaysWhatIsMissing(t *testing.T) {
@@ -42,8 +36,8 @@ func TestOpenSaysWhatIsMissing(t *testing.T) {
 }
 
 func TestDescribe(t *testing.T) {
-	library := must(driver.Open(standin.Install(t, &standin.Device{Capability: 61}, &standin.Device{Capability: 120})))
-	info := must(library.Describe(1))
+	library := testenv.Must(driver.Open(standin.Install(t, &standin.Device{Capability: 61}, &standin.Device{Capability: 120})))
+	info := testenv.Must(library.Describe(1))
 	if library.Devices() != 2 || info.Name != "Stand-in 1" || info.Capability != 120 || info.Processors != 2 || info.Memory != 12<<30 {
 		t.Errorf("%d devices, the second %+v", library.Devices(), info)
 	}
@@ -54,12 +48,12 @@ func TestDescribe(t *testing.T) {
 
 func TestFailedStartExplainsAndHoldsNothing(t *testing.T) {
 	device := &standin.Device{Capability: 86}
-	library := must(driver.Open(standin.Install(t, device)))
+	library := testenv.Must(driver.Open(standin.Install(t, device)))
 	for _, c := range []struct{ ptx, want string }{
 		{"nonsense", "(CUDA error 218): ptxas error : bad instruction ptxas fatal : giving up"},
 		{kernels.PTX(86), "kernel absent: cuModuleGetFunction: unknown error (CUDA error 500)"},
 	} {
-		_, err := library.Start(must(library.Describe(0)), c.ptx, []string{"aim", "absent"})
+		_, err := library.Start(testenv.Must(library.Describe(0)), c.ptx, []string{"aim", "absent"})
 		if err == nil || !strings.HasSuffix(err.Error(), c.want) || device.Held != 0 {
 			t.Errorf("got %v with %d things held, want %q", err, device.Held, c.want)
 		}
@@ -67,7 +61,7 @@ func TestFailedStartExplainsAndHoldsNothing(t *testing.T) {
 }
 
 func TestErrorsCarryTheDriversText(t *testing.T) {
-	context := start(must(driver.Open(standin.Install(t, &standin.Device{Capability: 86, MaxAlloc: 64}))), 0)
+	context := start(testenv.Must(driver.Open(standin.Install(t, &standin.Device{Capability: 86, MaxAlloc: 64}))), 0)
 	// The low 32 bits of this size would fit.
 	_, err := context.Alloc(1<<32 + 8)
 	var got *driver.Error
@@ -78,7 +72,7 @@ func TestErrorsCarryTheDriversText(t *testing.T) {
 
 // aimed returns v − 2v, computed by a kernel of several blocks.
 func aimed(gpu driver.GPU, v []float64) ([]float64, error) {
-	in, ahead, out := must(gpu.Alloc(8*len(v))), must(gpu.Alloc(8*len(v))), must(gpu.Alloc(8*len(v)))
+	in, ahead, out := testenv.Must(gpu.Alloc(8*len(v))), testenv.Must(gpu.Alloc(8*len(v))), testenv.Must(gpu.Alloc(8*len(v)))
 	aim := kernels.Aim{Dim: int64(len(v)), V: in, Slope: in, Alpha: 2, SlopeAhead: ahead, X: out}
 	x := make([]float64, len(v))
 	err := gpu.Upload(in, driver.Bytes(v))
@@ -90,7 +84,7 @@ func aimed(gpu driver.GPU, v []float64) ([]float64, error) {
 // takes the device from it.
 func TestEveryCallHasItsContextOnItsThread(t *testing.T) {
 	devices := []*standin.Device{{Capability: 60}, {Capability: 90}}
-	library := must(driver.Open(standin.Install(t, devices...)))
+	library := testenv.Must(driver.Open(standin.Install(t, devices...)))
 	contexts := []*driver.Context{start(library, 0), start(library, 1)}
 	var group sync.WaitGroup
 	for worker := range 8 {

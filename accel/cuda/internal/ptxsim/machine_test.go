@@ -7,19 +7,13 @@ import (
 	"testing"
 
 	"github.com/ppgnode/ppgnode/accel/cuda/internal/driver"
+	"github.com/ppgnode/ppgnode/internal/testenv"
 )
 
 //go:embed testdata/reverse.ptx
 var reverse string
 
 const threads, blocks = 64, 2
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
 
 func mutate(t *testing.T, from, to string) string {
 	t.Helper()
@@ -31,12 +25,12 @@ func mutate(t *testing.T, from, to string) string {
 
 // runReverse runs a variant of the kernel on in[t] = t.
 func runReverse(ptx string) ([]int32, error) {
-	m := must(New(ptx, 1))
+	m := testenv.Must(New(ptx, 1))
 	input, output := make([]int32, threads), make([]int32, blocks*threads)
 	for i := range input {
 		input[i] = int32(i)
 	}
-	in, out := must(m.Alloc(4*len(input))), must(m.Alloc(4*len(output)))
+	in, out := testenv.Must(m.Alloc(4*len(input))), testenv.Must(m.Alloc(4*len(output)))
 	if err := m.Upload(in, driver.Bytes(input)); err != nil {
 		return nil, err
 	}
@@ -47,7 +41,7 @@ func runReverse(ptx string) ([]int32, error) {
 }
 
 func TestSoundKernelRuns(t *testing.T) {
-	for i, got := range must(runReverse(reverse)) {
+	for i, got := range testenv.Must(runReverse(reverse)) {
 		if want := int32(63 - (i%threads ^ 1)); got != want {
 			t.Fatalf("out[%d] = %d, want %d", i, got, want)
 		}
@@ -104,8 +98,8 @@ func TestUnknownPTXIsRefused(t *testing.T) {
 }
 
 func TestHostAccessIsChecked(t *testing.T) {
-	m := must(New(reverse, 1))
-	at := must(m.Alloc(8))
+	m := testenv.Must(New(reverse, 1))
+	at := testenv.Must(m.Alloc(8))
 	if err := m.Upload(at, make([]byte, 12)); !errors.Is(err, ErrBounds) {
 		t.Errorf("long upload: %v", err)
 	}
