@@ -106,7 +106,7 @@ func TestMergeInAnyOrderGivesTheSameBytes(t *testing.T) {
 		for len(left) > 1 {
 			random.Shuffle(len(left), func(i, j int) { left[i], left[j] = left[j], left[i] })
 			merged := *left[0]
-			testenv.Must(0, merged.Merge(left[1]))
+			testenv.Check(t, merged.Merge(left[1]))
 			left = append(left[2:], &merged)
 		}
 		if got := testenv.Must(left[0].MarshalBinary()); trial == 0 {

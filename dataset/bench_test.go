@@ -21,9 +21,9 @@ var benchRows = flag.Int("rows", 16384, "rows of 512 features in the files that 
 func generatedFile(b *testing.B, format string, density float64) string {
 	path := filepath.Join(b.TempDir(), "rows")
 	file := testenv.Must(os.Create(path))
-	testenv.Must(0, Write(file, testenv.Must(Generate(GenerateOptions{Rows: *benchRows, Features: 512, Density: density})), format))
+	testenv.Check(b, Write(file, testenv.Must(Generate(GenerateOptions{Rows: *benchRows, Features: 512, Density: density})), format))
 	b.SetBytes(testenv.Must(file.Seek(0, io.SeekCurrent)))
-	testenv.Must(0, file.Close())
+	testenv.Check(b, file.Close())
 	return path
 }
 
@@ -53,7 +53,7 @@ func BenchmarkRead(b *testing.B) {
 				start := time.Now()
 				table := testenv.Must(Read(path, Options{}))
 				r, _, err := table.Encode(testenv.Must(table.Summarize("").Schema(classify)))
-				testenv.Must(0, err)
+				testenv.Check(b, err)
 				best = min(best, time.Since(start).Seconds())
 				b.StopTimer()
 				size := 8*len(r.Dense) + 12*len(r.Value) + 8*len(r.Start)

@@ -89,7 +89,7 @@ func FuzzRead(f *testing.F) {
 			return
 		}
 		var stored Schema
-		if testenv.Must(0, json.Unmarshal(testenv.Must(json.Marshal(s)), &stored)); stored.Validate() != nil {
+		if testenv.Check(t, json.Unmarshal(testenv.Must(json.Marshal(s)), &stored)); stored.Validate() != nil {
 			t.Fatalf("the schema does not survive JSON: %+v", s)
 		}
 		rows, _, err := whole.Encode(&stored)
@@ -121,7 +121,7 @@ func FuzzSummary(f *testing.F) {
 			return
 		}
 		encoded := testenv.Must(s.MarshalBinary())
-		if testenv.Must(0, again.UnmarshalBinary(encoded)); !bytes.Equal(testenv.Must(again.MarshalBinary()), encoded) {
+		if testenv.Check(t, again.UnmarshalBinary(encoded)); !bytes.Equal(testenv.Must(again.MarshalBinary()), encoded) {
 			t.Error("the summary changes when it is passed on")
 		}
 		_ = again.Merge(&s) // only a panic would be a fault

@@ -21,7 +21,7 @@ func TestGeneratedRowsReadBackExactly(t *testing.T) {
 			r := testenv.Must(Generate(GenerateOptions{Kind: kind, Rows: 40, Features: 30, Density: density, Noise: 0.1}))
 			for _, format := range []string{"libsvm", "csv"} {
 				var text strings.Builder
-				testenv.Must(0, Write(&text, r, format))
+				testenv.Check(t, Write(&text, r, format))
 				if numbers(t, text.String(), Options{}) != fmt.Sprint(expand(r)) {
 					t.Errorf("%s at density %v changed as %s", kind, density, format)
 				}
@@ -56,7 +56,7 @@ func TestGeneratedDistribution(t *testing.T) {
 	near("their deviation", deviation, 1, 0.02)
 	a, y := mat.NewDense(rows, width, r.Dense), mat.NewVecDense(rows, r.Labels)
 	var x, residual mat.VecDense
-	testenv.Must(0, x.SolveVec(a, y))
+	testenv.Check(t, x.SolveVec(a, y))
 	residual.MulVec(a, &x)
 	residual.SubVec(&residual, y)
 	near("the noise left by least squares", residual.Norm(2)/math.Sqrt(rows), noise, 0.02)

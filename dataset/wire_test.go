@@ -14,7 +14,7 @@ const sampleSummary = "testdata/summary-v1.msgpack"
 func TestSampleSummaryOpensWhole(t *testing.T) {
 	data := testenv.Must(os.ReadFile(sampleSummary))
 	var s Summary
-	testenv.Must(0, s.UnmarshalBinary(data))
+	testenv.Check(t, s.UnmarshalBinary(data))
 	schema := testenv.Must(s.Schema(classify))
 	const want = "[{x 1 [] 2 1} {c 2 [a b] 0 0}] [no yes] 3 1"
 	if got := fmt.Sprint(schema.Columns, schema.Classes, schema.Rows, schema.SkippedRows); got != want {

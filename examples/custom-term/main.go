@@ -12,11 +12,12 @@ import (
 	"log"
 	"math"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/ppgnode/ppgnode/gossip"
 	"github.com/ppgnode/ppgnode/node"
 	"github.com/ppgnode/ppgnode/ppg"
 	"github.com/ppgnode/ppgnode/sim"
-	"golang.org/x/sync/errgroup"
 )
 
 // A town is a g: the distance to it, which is not smooth.

@@ -7,10 +7,10 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
-	"pgregory.net/rapid"
 )
 
-func checkColouring(t interface{ Fatalf(string, ...any) }, vertices int, edges []edge) {
+func checkColouring(t *testing.T, vertices int, edges []edge) {
+	t.Helper()
 	colours, count := colourEdges(vertices, edges)
 	taken, degrees := map[[2]int32]bool{}, make([]int, vertices)
 	for k, e := range edges {
@@ -28,13 +28,15 @@ func checkColouring(t interface{ Fatalf(string, ...any) }, vertices int, edges [
 }
 
 func TestColouringIsProper(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
-		n := rapid.Int32Range(2, 12).Draw(t, "vertices")
-		checkColouring(t, int(n), rapid.SliceOf(rapid.Custom(func(t *rapid.T) edge {
-			u := rapid.Int32Range(0, n-1).Draw(t, "u")
-			return edge{u: u, v: (u + rapid.Int32Range(1, n-1).Draw(t, "offset")) % n}
-		})).Draw(t, "edges"))
-	})
+	random := rand.New(rand.NewPCG(1, 1))
+	for trial := range 1000 {
+		n, edges := 2+random.Int32N(11), make([]edge, trial%80)
+		for k := range edges {
+			u := random.Int32N(n)
+			edges[k] = edge{u: u, v: (u + 1 + random.Int32N(n-1)) % n}
+		}
+		checkColouring(t, int(n), edges)
+	}
 }
 
 // A wheel has as many colours as spokes, so a copy for each would be 10¹⁰ numbers.

@@ -15,7 +15,6 @@ import (
 	"github.com/ppgnode/ppgnode/ppg/apps"
 )
 
-// must returns a value whose error would mean that the test itself is broken.
 func readInstance[T any](t testing.TB, name string) (instance T) {
 	t.Helper()
 	if err := json.Unmarshal(testenv.Must(os.ReadFile(filepath.Join("testdata", name+".json"))), &instance); err != nil {
