@@ -22,4 +22,4 @@ formatters:
     - gci
   settings:
     gci:
-      sections: [standard, default, localmodule]
+      sections: [standard, default, prefix(github.com/ppgnode/ppgnode)]
