@@ -84,7 +84,7 @@ func TestShardsDisagree(t *testing.T) {
 		{SchemaOptions{}, []string{ids("a"), ids("b")}, []string{`"c" holds ids`, "--drop-columns c"}},
 	} {
 		_, err := agree(c.o, shards(t, c.texts...)...)
-		wantError(t, err, c.want...)
+		testenv.WantError(t, err, c.want...)
 	}
 	if s := testenv.Must(agree(classify, shards(t, labels(0, 100), labels(100, maxClasses-100))...)); len(s.Classes) != maxClasses {
 		t.Errorf("got %d classes at the limit", len(s.Classes))
@@ -155,7 +155,7 @@ func TestReadingForAModel(t *testing.T) {
 		refuses("1 1:1\n", "fitted to table data").with(Options{Schema: named}),
 	)
 	_, _, err := read(t, "2 9:1\n", Options{}).Encode(sparse)
-	wantError(t, err, "does not cover")
+	testenv.WantError(t, err, "does not cover")
 }
 
 func TestSchemaValidation(t *testing.T) {
@@ -173,6 +173,6 @@ func TestSchemaValidation(t *testing.T) {
 	} {
 		s := testenv.Must(agree(classify, shards(t, "x,c,y\n1,a,0\n2,b,1\n")...))
 		damage(s)
-		wantError(t, s.Validate(), want)
+		testenv.WantError(t, s.Validate(), want)
 	}
 }

@@ -90,7 +90,7 @@ func TestTableRefusals(t *testing.T) {
 		"--header": {Header: "maybe"}, "--skip-rows": {SkipRows: -1}, "--encoding": {Encoding: "klingon"},
 	} {
 		_, err := Read(save(t, head), o)
-		wantError(t, err, flag)
+		testenv.WantError(t, err, flag)
 	}
 }
 

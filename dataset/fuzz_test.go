@@ -81,7 +81,7 @@ func FuzzRead(f *testing.F) {
 		o := Options{Float32: single}
 		whole, err := Read(path, o)
 		if err != nil {
-			wantError(t, err, path)
+			testenv.WantError(t, err, path)
 			return
 		}
 		s, err := agree(SchemaOptions{Classify: len(whole.label.words) > 0}, whole)

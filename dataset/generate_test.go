@@ -81,7 +81,7 @@ func TestGenerateRefusals(t *testing.T) {
 		`"images"`:   {Rows: 1, Features: 1, Kind: "images"},
 	} {
 		_, err := Generate(o)
-		wantError(t, err, want)
+		testenv.WantError(t, err, want)
 	}
 }
 
@@ -98,7 +98,7 @@ func TestRowsBuiltByACallerAreChecked(t *testing.T) {
 		"indices of row 1":   {N: 1, Width: 1, Start: []int{0, 1}, Index: []int32{1}, Value: []float64{1}},
 	} {
 		_, err := FromRows("mine", r)
-		wantError(t, err, "mine", want)
-		wantError(t, Write(io.Discard, r, "csv"), want)
+		testenv.WantError(t, err, "mine", want)
+		testenv.WantError(t, Write(io.Discard, r, "csv"), want)
 	}
 }

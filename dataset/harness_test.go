@@ -90,15 +90,6 @@ func numbers(t testing.TB, text string, o Options) string {
 	return fmt.Sprint(rows)
 }
 
-func wantError(t testing.TB, err error, parts ...string) {
-	t.Helper()
-	for _, part := range parts {
-		if err == nil || !strings.Contains(err.Error(), part) {
-			t.Errorf("got the error %.300v, want one with %q", err, part)
-		}
-	}
-}
-
 // refusal is a file that Read must refuse, naming it and saying each of want.
 type refusal struct {
 	text string
@@ -114,7 +105,7 @@ func checkRefusals(t *testing.T, refusals ...refusal) {
 	t.Helper()
 	for _, r := range refusals {
 		_, err := Read(save(t, r.text), r.o)
-		wantError(t, err, append(r.want, "rows.txt")...)
+		testenv.WantError(t, err, append(r.want, "rows.txt")...)
 	}
 }
 

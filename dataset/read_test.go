@@ -54,7 +54,7 @@ func TestScanStops(t *testing.T) {
 		t.Errorf("got %v after %d calls", err, calls)
 	}
 	_, err = scanAll(path, Options{}, 1000)
-	wantError(t, err, "rows.txt: line 10001")
+	testenv.WantError(t, err, "rows.txt: line 10001")
 	_, err = scanAll(path, Options{}, 0)
-	wantError(t, err, "block size")
+	testenv.WantError(t, err, "block size")
 }

@@ -101,7 +101,7 @@ func TestStandardInput(t *testing.T) {
 func TestUnreadableFiles(t *testing.T) {
 	for _, path := range []string{t.TempDir(), filepath.Join(t.TempDir(), "absent")} {
 		_, err := Read(path, Options{})
-		wantError(t, err, path)
+		testenv.WantError(t, err, path)
 	}
 	checkRefusals(t, refuses("PK\x03\x04\x14\x00", "workbook"), refuses("\x7fELF\x00\x00\x01", "binary"))
 }

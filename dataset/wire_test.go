@@ -21,11 +21,11 @@ func TestSampleSummaryOpensWhole(t *testing.T) {
 		t.Errorf("got %s, want %s", got, want)
 	}
 	for cut := range data {
-		wantError(t, s.UnmarshalBinary(data[:cut]), "invalid data summary")
+		testenv.WantError(t, s.UnmarshalBinary(data[:cut]), "invalid data summary")
 	}
-	wantError(t, s.UnmarshalBinary(append(bytes.Clone(data), 0)), "trailing")
-	wantError(t, s.UnmarshalBinary(append([]byte{2}, data[1:]...)), "version 2")
-	wantError(t, s.UnmarshalBinary([]byte("\x01\xdb\xff\xff\xff\xff")), "too long")
+	testenv.WantError(t, s.UnmarshalBinary(append(bytes.Clone(data), 0)), "trailing")
+	testenv.WantError(t, s.UnmarshalBinary(append([]byte{2}, data[1:]...)), "version 2")
+	testenv.WantError(t, s.UnmarshalBinary([]byte("\x01\xdb\xff\xff\xff\xff")), "too long")
 	if !bytes.Equal(testenv.Must(s.MarshalBinary()), data) {
 		t.Error("the summary does not encode to the bytes that it came from")
 	}

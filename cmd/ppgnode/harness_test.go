@@ -66,9 +66,7 @@ func (w workspace) link(data ...string) {
 
 func (w workspace) check(err error) {
 	w.t.Helper()
-	if err != nil {
-		w.t.Fatal(err)
-	}
+	testenv.Check(w.t, err)
 }
 
 func (w workspace) path(name string) string { return filepath.Join(w.dir, name) }

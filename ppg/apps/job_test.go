@@ -157,7 +157,7 @@ func TestSpecNamesTheFault(t *testing.T) {
 		"positive --budget":       {Problem: apps.NetworkUtility},
 	} {
 		_, err := apps.NewJob(spec)
-		wantError(t, err, fault)
+		testenv.WantError(t, err, fault)
 	}
 }
 
@@ -194,7 +194,7 @@ func TestRowsNameTheFault(t *testing.T) {
 		if err == nil {
 			_, _, err = ppg.Pool(sourcesOf(shards, job.Source))
 		}
-		wantError(t, err, c.fault)
+		testenv.WantError(t, err, c.fault)
 	}
 }
 
@@ -204,15 +204,15 @@ func TestWrongPlansAreRefused(t *testing.T) {
 	plan := testenv.Must(ppg.Agree([]ppg.Source{source}))
 	for _, damaged := range [][]byte{[]byte("{}"), plan[:len(plan)/2], bytes.Replace(plan, []byte(`"Squares":[`), []byte(`"Squares":[1,`), 1)} {
 		_, err := source.Build(damaged)
-		wantError(t, err, "same release")
+		testenv.WantError(t, err, "same release")
 		_, err = source.Merge(nil, damaged, damaged)
-		wantError(t, err, "same release")
+		testenv.WantError(t, err, "same release")
 	}
 	_, stranger := load(t, pair, "c,1,0\n")
 	_, err := job.Source("newcomer", stranger).Build(plan)
-	wantError(t, err, "newcomer", `"c"`)
+	testenv.WantError(t, err, "newcomer", `"c"`)
 	_, err = job.Solution(plan, ppg.Verdict{})
-	wantError(t, err, "0 numbers")
+	testenv.WantError(t, err, "0 numbers")
 }
 
 func TestSplitKeepsUsersWhole(t *testing.T) {
@@ -227,7 +227,7 @@ func TestSplitKeepsUsersWhole(t *testing.T) {
 		}
 	}
 	_, err := shard.Split(5, dataset.SplitOptions{})
-	wantError(t, err, "4 users")
+	testenv.WantError(t, err, "4 users")
 }
 
 func TestSpecSurvivesAJobFile(t *testing.T) {

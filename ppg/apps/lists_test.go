@@ -2,7 +2,6 @@ package apps_test
 
 import (
 	"reflect"
-	"strings"
 	"testing"
 
 	"golang.org/x/text/encoding/unicode"
@@ -10,15 +9,6 @@ import (
 	"github.com/ppgnode/ppgnode/internal/testenv"
 	"github.com/ppgnode/ppgnode/ppg/apps"
 )
-
-func wantError(t *testing.T, err error, parts ...string) {
-	t.Helper()
-	for _, part := range parts {
-		if err == nil || !strings.Contains(err.Error(), part) {
-			t.Errorf("got the error %v; want one with %q", err, part)
-		}
-	}
-}
 
 func utf16(text string) string {
 	return testenv.Must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(text))
@@ -54,10 +44,10 @@ func TestReadEdgesNamesTheFault(t *testing.T) {
 	} {
 		path := writeFile(t, text)
 		_, err := apps.ReadEdges(path)
-		wantError(t, err, path, fault)
+		testenv.WantError(t, err, path, fault)
 	}
 	_, err := apps.ReadEdges("absent.txt")
-	wantError(t, err, "absent.txt")
+	testenv.WantError(t, err, "absent.txt")
 }
 
 func TestReadGroups(t *testing.T) {
@@ -68,7 +58,7 @@ func TestReadGroups(t *testing.T) {
 	for text, fault := range map[string]string{"1 2\nage Age\n": `line 2: the group holds "Age" twice`, "\n": "no groups"} {
 		path := writeFile(t, text)
 		_, err := apps.ReadGroups(path)
-		wantError(t, err, path, fault)
+		testenv.WantError(t, err, path, fault)
 	}
 }
 

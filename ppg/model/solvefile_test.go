@@ -16,11 +16,9 @@ import (
 
 const smallLimit = 1200 << 10
 
-func libsvmText(r *dataset.Rows) string {
+func libsvmText(t *testing.T, r *dataset.Rows) string {
 	var text strings.Builder
-	if err := dataset.Write(&text, r, "libsvm"); err != nil {
-		panic(err)
-	}
+	testenv.Check(t, dataset.Write(&text, r, "libsvm"))
 	return text.String()
 }
 
@@ -38,7 +36,7 @@ func watchTemporaryFiles(t *testing.T) {
 
 func TestSolveFileMatchesSolve(t *testing.T) {
 	generated := func(density float64) string {
-		return libsvmText(testenv.Must(dataset.Generate(dataset.GenerateOptions{Rows: 2500, Features: 70, Density: density, Noise: 1})))
+		return libsvmText(t, testenv.Must(dataset.Generate(dataset.GenerateOptions{Rows: 2500, Features: 70, Density: density, Noise: 1})))
 	}
 	table := "size,colour,kind\n"
 	for j, random := 0, seeded(1); j < 4000; j++ { // sorted by label; the last colour comes late
