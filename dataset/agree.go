@@ -12,6 +12,15 @@ type SchemaOptions struct {
 	Classify  bool     // labels are classes, not quantities
 	Positive  []string // labels to pool as the positive class, against all others
 	IndexBase string   // of LIBSVM files: "0", "1", or "" for 0 if any shard has that index
+
+	// ReferenceCoding gives each categorical column no feature for its reference level, which
+	// is the first in order unless Reference names another as "column=level". Any Reference
+	// implies ReferenceCoding.
+	ReferenceCoding bool
+	Reference       []string
+	// KeepFirstWhole exempts the first categorical column from ReferenceCoding. It is for a
+	// model without an intercept, whose place that column's levels then take.
+	KeepFirstWhole bool
 }
 
 // Schema decides how the job encodes its rows. Call it on the merged Summary
@@ -26,12 +35,20 @@ func (s *Summary) Schema(o SchemaOptions) (*Schema, error) {
 	if s.label.cells < s.rows {
 		return nil, fmt.Errorf("%d of %s have no label", s.rows-s.label.cells, count(s.rows, "row"))
 	}
-	schema := &Schema{Format: s.format, Rows: s.rows, SkippedRows: s.skipped, LabelMin: s.labelMin, LabelMax: s.labelMax}
+	schema := &Schema{Format: s.format, Rows: s.rows, LabelMin: s.labelMin, LabelMax: s.labelMax}
+	schema.SkippedRows, schema.IncompleteRows = s.skipped.unlabelled, s.skipped.incomplete
+	s.roles.record(schema)
 	var err error
 	if s.format == formatLIBSVM {
 		err = s.decideIndices(schema, o.IndexBase)
 	} else {
 		err = s.decideColumns(schema)
+	}
+	if err == nil {
+		err = chooseReferences(schema.Columns, o)
+	}
+	if err == nil && s.format == formatTable {
+		err = schema.countFeatures()
 	}
 	if err == nil {
 		err = s.decideClasses(schema, o)
@@ -80,13 +97,24 @@ func (s *Summary) decideColumns(schema *Schema) error {
 			Fill:       c.sum.mean(c.cells),
 			Missing:    s.rows - c.cells,
 		}
-		schema.Columns, schema.Width = append(schema.Columns, decided), schema.Width+decided.width()
+		schema.Columns = append(schema.Columns, decided)
 	}
 	if len(problems) > 0 {
 		return unusableColumns(problems, names)
 	}
-	if schema.Width > maxFeatures {
-		return fmt.Errorf("the categories make %d features, above the limit of %d; use Options.Drop", schema.Width, maxFeatures)
+	return nil
+}
+
+// countFeatures sets a table's Width.
+func (s *Schema) countFeatures() error {
+	for _, c := range s.Columns {
+		s.Width += c.Width()
+	}
+	switch {
+	case s.Width == 0:
+		return fmt.Errorf("no feature is left, as %s has only its reference level; add a column that varies", quoteList(s.columnNames()))
+	case s.Width > maxFeatures:
+		return fmt.Errorf("the categories make %d features, above the limit of %d; use Options.Drop", s.Width, maxFeatures)
 	}
 	return nil
 }
@@ -116,20 +144,16 @@ func (s *Summary) decideClasses(schema *Schema, o SchemaOptions) error {
 	return nil
 }
 
-// poolClasses sets the positive labels against the rest. A label is matched by
-// value or, if that fails, in any letter case.
+// poolClasses sets the positive labels against the rest.
 func poolClasses(schema *Schema, values, wanted []string) error {
 	chosen := map[string]bool{}
 	for _, text := range wanted {
-		want := canonical(trimCell([]byte(text)), plainNumbers)
-		exact, found := slices.Contains(values, want), false
-		for _, value := range values {
-			if value == want || !exact && strings.EqualFold(value, want) {
-				chosen[value], found = true, true
-			}
+		found := findValues(values, text)
+		for _, value := range found {
+			chosen[value] = true
 		}
-		if !found {
-			schema.UnseenPositive = append(schema.UnseenPositive, want)
+		if len(found) == 0 {
+			schema.UnseenPositive = append(schema.UnseenPositive, canonical(trimCell([]byte(text)), plainNumbers))
 		}
 	}
 	positive := slices.DeleteFunc(slices.Clone(values), func(v string) bool { return !chosen[v] })

@@ -72,6 +72,7 @@ func (g segment) fits(s shape) bool {
 func (g segment) take(src *Rows, first int) {
 	g.appendRows(src, 0, src.N, int32(first-g.room.first()), new(sparseRow))
 	g.Labels = append(g.Labels, src.Labels...)
+	g.Weights, g.Offsets = append(g.Weights, src.Weights...), append(g.Offsets, src.Offsets...)
 }
 
 // builder gathers parsed blocks into one matrix. When the shape was reserved
@@ -82,7 +83,7 @@ type builder struct {
 	shape    shape
 	segments []segment
 	keys     []string
-	skipped  int
+	skipped  skippedRows
 }
 
 func (b *builder) reserve(room shape) {
@@ -101,7 +102,7 @@ func (b *builder) reserveLike(seen shape, bytes int) {
 
 // add copies a block, which the caller may then reuse.
 func (b *builder) add(src *block) {
-	b.skipped += src.skipped
+	b.skipped = b.skipped.plus(src.skipped)
 	if src.shape.rows == 0 {
 		return
 	}

@@ -31,6 +31,7 @@ type layout struct {
 	fileColumns int
 	columns     []column // empty for LIBSVM
 	label       column
+	roles       roleColumns
 }
 
 func libsvmLayout() layout { return layout{format: formatLIBSVM, label: column{name: "label"}} }
@@ -75,7 +76,7 @@ func (in *input) assignColumns(p *tableParser, records []record) error {
 		return err
 	}
 	features := len(p.columns) - 1
-	in.layout = layout{formatTable, p.header != nil, p.cells, p.columns[:features], p.columns[features]}
+	in.layout = layout{formatTable, p.header != nil, p.cells, p.columns[:features], p.columns[features], p.roles}
 	if p.sources[features] == absent {
 		in.notes = append(in.notes, "no label")
 	} else {
@@ -95,19 +96,23 @@ func (in *input) chooseColumns(p *tableParser, index nameIndex, records []record
 	if err != nil {
 		return err
 	}
+	taken := map[int]string{p.key: "Options.Key"}
+	for j := range dropped {
+		taken[j] = "Options.Drop"
+	}
 	label := absent
 	if o.Label != "" {
-		label, err = index.resolve("Options.Label", o.Label)
+		label, err = index.claim("Options.Label", o.Label, taken)
 		if err != nil {
 			return err
 		}
-		if dropped[label] || label == p.key {
-			return fmt.Errorf("column %s is the label, so it cannot be in Options.Drop or be Options.Key", quote(index.names[label]))
-		}
+	}
+	if err := p.chooseRoles(index, o, taken); err != nil {
+		return err
 	}
 	for j := range p.cells {
 		switch unnamed := p.header != nil && len(p.header[j]) == 0; {
-		case dropped[j], j == p.key, j == label:
+		case taken[j] != "":
 		case unnamed && !forced[j] && (j == 0 || emptyColumn(records, j)): // row names from pandas or R, or a spacer
 			in.notes = append(in.notes, "unnamed "+numberedName(j+1)+" left out")
 		default:
@@ -133,6 +138,19 @@ func (in *input) chooseColumns(p *tableParser, index nameIndex, records []record
 		p.columns = append(p.columns, column{name: name, number: j + 1, forced: forced[j]})
 	}
 	return nil
+}
+
+// claim resolves a column that can play only one part, and notes its setting in taken.
+func (x nameIndex) claim(setting, reference string, taken map[int]string) (int, error) {
+	j, err := x.resolve(setting, reference)
+	if err != nil {
+		return 0, err
+	}
+	if taken[j] != "" {
+		return 0, fmt.Errorf("column %s is named by both %s and %s; it can play only one part", quote(x.names[j]), setting, taken[j])
+	}
+	taken[j] = setting
+	return j, nil
 }
 
 func (x nameIndex) resolveAll(setting string, references []string) (map[int]bool, error) {
@@ -165,6 +183,9 @@ func (p *tableParser) matchModel(index nameIndex, o Options) (err error) {
 		}
 		return lineError(p.firstLine, "the model's column %s is missing; %s", quote(missing), index.suggest(missing))
 	}
+	if missing := p.matchRoles(s, func(c *Column) int { return index.find(c.Name) }); missing != nil {
+		return lineError(p.firstLine, "the model's column %s is missing; %s", quote(missing[0]), index.suggest(missing[0]))
+	}
 	label := max(index.find(s.Label), absent)
 	if label == absent && o.Label != "" && foldName(o.Label) != foldName(s.Label) && o.Label != strconv.Itoa(s.LabelNumber) {
 		label, err = index.resolve("Options.Label", o.Label)
@@ -179,23 +200,26 @@ func (p *tableParser) matchModel(index nameIndex, o Options) (err error) {
 // matchPositions accepts the training file's columns, the same without the
 // label, or the features alone.
 func (p *tableParser) matchPositions(s *Schema) error {
-	label := absent
-	for j, c := range s.Columns {
-		switch p.cells {
-		case s.FileColumns:
-			j, label = c.Number-1, s.LabelNumber-1
-		case s.FileColumns - 1:
-			j = c.Number - 1
-			if c.Number > s.LabelNumber {
-				j--
-			}
-		case len(s.Columns):
-		default:
-			return lineError(p.firstLine, "the row has %s, but the model needs %d, or %d without the label; check Options.Delimiter and Options.Header",
-				count(p.cells, "cell"), s.FileColumns, s.FileColumns-1)
+	find := func(c *Column) int {
+		switch {
+		case p.cells == s.FileColumns, p.cells == s.FileColumns-1 && c.Number < s.LabelNumber:
+			return c.Number - 1
+		case p.cells == s.FileColumns-1 && c.Number > s.LabelNumber:
+			return c.Number - 2
+		}
+		return absent
+	}
+	featuresAlone := p.cells < s.FileColumns-1 && p.cells == len(s.Columns)
+	for j := range s.Columns {
+		if !featuresAlone {
+			j = find(&s.Columns[j])
 		}
 		p.sources = append(p.sources, j)
 	}
-	p.sources = append(p.sources, label)
+	if p.matchRoles(s, find) != nil || slices.Contains(p.sources, absent) {
+		return lineError(p.firstLine, "the row has %s, but the model needs %d, or %d without the label; check Options.Delimiter and Options.Header",
+			count(p.cells, "cell"), s.FileColumns, s.FileColumns-1)
+	}
+	p.sources = append(p.sources, find(&Column{Number: s.LabelNumber}))
 	return nil
 }

@@ -19,7 +19,9 @@ type tableParser struct {
 	columns    []column // the features, then the label
 	sources    []int    // the cell of each column
 	key        int      // the cell of Options.Key
+	roles      roleColumns
 	single     bool
+	complete   bool // Options.DropIncomplete
 	predicting bool // rows without a label are kept
 }
 
@@ -73,8 +75,17 @@ func (p *tableParser) parse(c chunk, b *block) error {
 	err := p.eachRow(c, func(_ []byte, cells [][]byte, line int) error {
 		label := p.labelCell(cells)
 		if !p.predicting && isMissing(label) {
-			b.skipped++
+			b.skipped.unlabelled++
 			return nil
+		}
+		if p.complete && p.incomplete(cells) {
+			b.skipped.incomplete++
+			return nil
+		}
+		if p.roles != (roleColumns{}) {
+			if err := p.parseRoles(cells, line, r); err != nil {
+				return err
+			}
 		}
 		for j, source := range p.sources[:width] {
 			value := p.value(cells[source], j, b, line)
@@ -96,6 +107,12 @@ func (p *tableParser) parse(c chunk, b *block) error {
 	})
 	b.shape = p.shape(r.N)
 	return err
+}
+
+// incomplete reports whether a cell that the row needs is missing.
+func (p *tableParser) incomplete(cells [][]byte) bool {
+	return slices.ContainsFunc(p.sources, func(source int) bool { return isMissing(cells[source]) }) ||
+		slices.ContainsFunc(p.roles[:], func(c roleColumn) bool { return c.name != "" && isMissing(cells[c.number-1]) })
 }
 
 // value returns what is stored for a cell of column j: its number, the code of

@@ -83,7 +83,7 @@ func TestTableRefusals(t *testing.T) {
 		refuses(column(func(i int) string { return fmt.Sprint("$", i%3) }), `"c" holds numbers with a unit`),
 		refuses(head, `nearest name is "town"`).with(Options{Label: "towm"}),
 		refuses(head, "numbered 1 to 3").with(Options{Drop: []string{"4"}}),
-		refuses(head, "is the label").with(Options{Label: "y", Drop: []string{"3"}}),
+		refuses(head, "both Options.Label and Options.Drop").with(Options{Label: "y", Drop: []string{"3"}}),
 	)
 	for flag, o := range map[string]Options{
 		"Options.Format": {Format: "xml"}, "Options.Delimiter": {Delimiter: ":"}, "Options.Decimal": {Decimal: ";"},

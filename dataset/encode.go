@@ -43,6 +43,10 @@ func (e *encoder) encode() (rows *Rows, err error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := e.checkRoles(); err != nil {
+		return nil, err
+	}
+	rows.Weights, rows.Offsets = e.table.rows.Weights, e.table.rows.Offsets
 	rows.Labels, err = e.labels()
 	return rows, err
 }

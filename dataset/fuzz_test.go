@@ -101,7 +101,7 @@ func FuzzRead(f *testing.F) {
 				t.Errorf("Scan gives %v, and Read %v", got, expand(rows))
 			}
 		}
-		if o.Schema = s; whole.skipped == 0 {
+		if o.Schema = s; whole.skipped.unlabelled == 0 {
 			if again, err := Read(path, o); err != nil {
 				t.Errorf("the model cannot read its training file: %v", err)
 			} else if got, _ := encode(t, s, again); fmt.Sprint(got) != fmt.Sprint(expand(rows)) {

@@ -16,6 +16,7 @@ func (in *input) detectTable(head chunk) error {
 		return err
 	}
 	p := &tableParser{delimiter: delimiters[choice].delimiter, single: o.Float32, predicting: o.Schema != nil}
+	p.complete = o.DropIncomplete && !p.predicting
 	records, fault := sample(head, p.delimiter, 1000)
 	titles := 0
 	if o.SkipRows == 0 {
@@ -183,7 +184,7 @@ func compareBelow(below []record, j int, cell []byte, format numberFormat) (recu
 // the model refer to.
 func namesKnownColumn(r record, o Options) bool {
 	known := map[string]bool{}
-	for _, name := range slices.Concat([]string{o.Label, o.Key}, o.Drop, o.Categorical) {
+	for _, name := range slices.Concat([]string{o.Label, o.Key, o.Weights, o.Offset, o.Exposure}, o.Drop, o.Categorical) {
 		known[foldName(name)] = true
 	}
 	if o.Schema != nil && o.Schema.Header {

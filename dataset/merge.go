@@ -28,7 +28,7 @@ func (s *Summary) Merge(o *Summary) error {
 	}
 	m := *a
 	m.origin = earlier(a.origin, b.origin)
-	m.rows, m.skipped = a.rows+b.rows, a.skipped+b.skipped
+	m.rows, m.skipped = a.rows+b.rows, a.skipped.plus(b.skipped)
 	m.lastIndex = max(a.lastIndex, b.lastIndex)
 	if b.fromZero {
 		m.fromZero, m.zeroOrigin = true, b.zeroOrigin
@@ -60,8 +60,8 @@ func compatible(a, b *Summary) error {
 	if b.header {
 		a, b = b, a
 	}
-	switch {
-	case int64(a.rows)+int64(b.rows) > maxRows || int64(a.skipped)+int64(b.skipped) > maxRows:
+	switch skipped := a.skipped.plus(b.skipped); {
+	case int64(a.rows)+int64(b.rows) > maxRows || int64(max(skipped.unlabelled, skipped.incomplete)) > maxRows:
 		return fmt.Errorf("the job has more rows than the limit of %d", int64(maxRows))
 	case a.format != b.format:
 		return fmt.Errorf("%s is in %s format, but %s is in %s format; if one was misjudged, set Options.Format", a.origin, a.format, b.origin, b.format)
@@ -73,14 +73,18 @@ func compatible(a, b *Summary) error {
 	case foldName(a.label.name) != foldName(b.label.name):
 		return fmt.Errorf("the label is %s at %s, but %s at %s; name it with Options.Label", quote(a.label.name), a.origin, quote(b.label.name), b.origin)
 	}
-	return nil
+	return a.roles.differ(b.roles, a.origin, b.origin)
 }
 
 func compareLayouts(a, b *Summary) int {
 	compare := func(x, y columnSummary) int {
 		return cmp.Or(strings.Compare(x.name, y.name), cmp.Compare(x.number, y.number))
 	}
-	return cmp.Or(slices.CompareFunc(a.columns, b.columns, compare), compare(a.label, b.label), cmp.Compare(a.fileColumns, b.fileColumns))
+	compareRoles := func(x, y roleColumn) int {
+		return cmp.Or(strings.Compare(x.name, y.name), cmp.Compare(x.number, y.number))
+	}
+	return cmp.Or(slices.CompareFunc(a.columns, b.columns, compare), compare(a.label, b.label), cmp.Compare(a.fileColumns, b.fileColumns),
+		slices.CompareFunc(a.roles[:], b.roles[:], compareRoles))
 }
 
 func (s *Summary) columnNames() []string {

@@ -13,7 +13,8 @@ type expansion struct {
 	source  int         // in the table's matrix
 	offset  int         // of its first feature
 	words   []string    // the table's, by code
-	places  map[int]int // from a code to its place in Categories, or absent
+	levels  []string    // the categories that have a feature
+	places  map[int]int // from a code to its place in levels, or absent
 	missing int
 	unknown []string
 }
@@ -84,9 +85,9 @@ func (e *encoder) planColumns() (plan []expansion, unchanged bool, err error) {
 			return nil, false, fmt.Errorf("column %s holds numbers on one side and text on the other, in this file and the schema; check Options.Categorical", quote(c.Name))
 		}
 		if categorical {
-			x.places = map[int]int{}
+			x.levels, x.places = c.Levels(), map[int]int{}
 		}
-		plan[j], offset, unchanged = x, offset+c.width(), unchanged && !categorical && x.source == j
+		plan[j], offset, unchanged = x, offset+c.Width(), unchanged && !categorical && x.source == j
 	}
 	if offset != s.Width {
 		return nil, false, errors.New("the schema's width does not match its columns")
@@ -122,8 +123,10 @@ func (x *expansion) expand(v float64, row *sparseRow) {
 func (x *expansion) place(code int) int {
 	place, ok := x.places[code]
 	if !ok {
-		place, ok = slices.BinarySearchFunc(x.Categories, x.words[code], compareValues)
-		if !ok {
+		place, ok = slices.BinarySearchFunc(x.levels, x.words[code], compareValues)
+		if x.words[code] == x.Reference {
+			place = absent
+		} else if !ok {
 			place, x.unknown = absent, append(x.unknown, x.words[code])
 		}
 		x.places[code] = place

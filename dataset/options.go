@@ -26,12 +26,22 @@ type Options struct {
 	Categorical []string // columns to one-hot encode whatever they hold
 	Key         string   // a column kept as text for Table.Keys, and not a feature
 
+	// These columns are not features, and never the default label. They fill Rows.Weights
+	// and Rows.Offsets.
+	Weights  string // of each row's loss; none may be negative
+	Offset   string // added to each row's score
+	Exposure string // positive; its logarithm is added to each row's score
+
+	// DropIncomplete leaves out the rows that have a missing cell in any column that is used.
+	DropIncomplete bool
+
 	// Float32 rounds feature values to float32 and stores dense ones that way.
 	Float32 bool
 
 	// Schema, if set, reads rows for a fitted model. Its columns and their
-	// types replace Drop and Categorical, other columns are ignored, and rows
-	// without a label are kept.
+	// types replace the settings above, other columns are ignored, and rows
+	// that are incomplete or have no label are kept. Its offset and exposure
+	// are required, and its weights are read if the file has them.
 	Schema *Schema
 
 	// Progress, if set, is told from the calling goroutine how many bytes of
@@ -72,6 +82,11 @@ func (o Options) tableSetting() string {
 		return "Options.Drop"
 	case len(o.Categorical) > 0:
 		return "Options.Categorical"
+	}
+	for r, reference := range o.roles() {
+		if reference != "" {
+			return roleSettings[r]
+		}
 	}
 	return ""
 }

@@ -10,14 +10,14 @@ type block struct {
 	rows    Rows // columns are the file's own indices; text is coded by tallies
 	shape   shape
 	keys    []string
-	skipped int     // rows without a label
+	skipped skippedRows
 	tallies []tally // one for each feature column of a table, then the label's
 }
 
 func (b *block) reset(columns int) {
 	r := &b.rows
-	*r = Rows{Dense: r.Dense[:0], Start: r.Start[:0], Index: r.Index[:0], Value: r.Value[:0], Labels: r.Labels[:0]}
-	b.shape, b.keys, b.skipped = shape{}, b.keys[:0], 0
+	*r = Rows{Dense: r.Dense[:0], Start: r.Start[:0], Index: r.Index[:0], Value: r.Value[:0], Labels: r.Labels[:0], Weights: r.Weights[:0], Offsets: r.Offsets[:0]}
+	b.shape, b.keys, b.skipped = shape{}, b.keys[:0], skippedRows{}
 	if b.tallies == nil {
 		b.tallies = make([]tally, columns)
 	}

@@ -107,7 +107,9 @@ func (in *input) scan(blockBytes int, each func(*Table) error) error {
 	switch {
 	case err != nil:
 		return err
-	case rows.shape.rows == 0 && rows.skipped > 0:
+	case rows.shape.rows == 0 && rows.skipped.incomplete > 0:
+		return errors.New("every row has a missing cell, so Options.DropIncomplete leaves none; leave out the emptiest columns with Options.Drop")
+	case rows.shape.rows == 0 && rows.skipped.unlabelled > 0:
 		return fmt.Errorf("no row has a label in column %s; choose another with Options.Label", quote(in.layout.label.name))
 	case rows.shape.rows == 0 && in.header != nil:
 		return fmt.Errorf("%w below its header; if that line is a row, set Options.Header to \"no\"", errNoRows)

@@ -28,6 +28,11 @@ type Rows struct {
 	// Schema.Classes (classification). In a table read with Options.Schema it
 	// is NaN for a row without a known label, and nil if the file has no labels.
 	Labels []float64
+
+	// Weights multiply the rows' losses, and Offsets are added to their scores. An offset
+	// is the cell of Options.Offset plus the logarithm of that of Options.Exposure. Each
+	// is nil without such a column.
+	Weights, Offsets []float64
 }
 
 // storage is one of the three ways in which Rows holds its matrix.
@@ -154,13 +159,20 @@ func (r *Rows) validate() error {
 		return errors.New("there are no rows")
 	case r.Width < 1 || r.Width > maxFeatures:
 		return fmt.Errorf("the width is %d; it must be between 1 and %d", r.Width, maxFeatures)
-	case r.Labels != nil && len(r.Labels) != r.N:
-		return fmt.Errorf("there are %s for %s", count(len(r.Labels), "label"), count(r.N, "row"))
 	case r.Dense != nil && r.Dense32 != nil, r.Start != nil && (r.Dense != nil || r.Dense32 != nil):
 		return errors.New("only one of Dense, Dense32 and Start may be set")
 	}
-	if i := firstNonFinite(r.Labels); i >= 0 {
-		return fmt.Errorf("the label of row %d is not finite", i+1)
+	for k, values := range [][]float64{r.Labels, r.Weights, r.Offsets} {
+		noun := []string{"label", "weight", "offset"}[k]
+		if values != nil && len(values) != r.N {
+			return fmt.Errorf("there are %s for %s", count(len(values), noun), count(r.N, "row"))
+		}
+		if i := firstNonFinite(values); i >= 0 {
+			return fmt.Errorf("the %s of row %d is not finite", noun, i+1)
+		}
+	}
+	if i := slices.IndexFunc(r.Weights, func(w float64) bool { return w < 0 }); i >= 0 {
+		return fmt.Errorf("the weight of row %d is negative", i+1)
 	}
 	if r.Start != nil {
 		return r.validateSparse()

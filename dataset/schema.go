@@ -27,6 +27,12 @@ type Schema struct {
 	LabelNumber int      `json:"label_number,omitempty"`
 	Columns     []Column `json:"columns,omitempty"`
 
+	// These are the columns of Options.Weights, Options.Offset and Options.Exposure, or nil.
+	// Only their names and numbers are set.
+	Weights  *Column `json:"weights,omitempty"`
+	Offset   *Column `json:"offset,omitempty"`
+	Exposure *Column `json:"exposure,omitempty"`
+
 	// Classes is empty for regression. It is ordered by value, except that
 	// with two classes the second is always the positive one.
 	Classes []string `json:"classes,omitempty"`
@@ -41,6 +47,8 @@ type Schema struct {
 
 	// SkippedRows had no label, and are not among Rows.
 	SkippedRows int `json:"skipped_rows,omitempty"`
+	// IncompleteRows were left out by Options.DropIncomplete, and are not among Rows either.
+	IncompleteRows int `json:"incomplete_rows,omitempty"`
 }
 
 // Column is a feature column of a table.
@@ -50,13 +58,19 @@ type Column struct {
 	// Categories, ordered by value, get one 0/1 feature each. A missing or
 	// unknown category sets none. Without categories the column is numeric.
 	Categories []string `json:"categories,omitempty"`
+	// Reference, if set, is the one of Categories that gets no feature.
+	Reference string `json:"reference,omitempty"`
 	// Fill replaces a missing number. It is the mean over the whole job.
 	Fill float64 `json:"fill,omitempty"`
 	// Missing counts the job's cells that had no value.
 	Missing int `json:"missing,omitempty"`
 }
 
-func (c Column) width() int { return max(len(c.Categories), 1) }
+// NeedsFormat2 reports whether a program that knows only format 1 of the model file would
+// apply the schema wrongly. Weights do not count, since they change no prediction.
+func (s *Schema) NeedsFormat2() bool {
+	return s.Offset != nil || s.Exposure != nil || slices.ContainsFunc(s.Columns, func(c Column) bool { return c.Reference != "" })
+}
 
 func (s *Schema) columnNames() []string {
 	names := make([]string, len(s.Columns))
@@ -79,7 +93,7 @@ func (s *Schema) FeatureNames() []string {
 		if len(c.Categories) == 0 {
 			names = append(names, c.Name)
 		}
-		for _, category := range c.Categories {
+		for _, category := range c.Levels() {
 			names = append(names, c.Name+"="+category)
 		}
 	}
@@ -106,6 +120,9 @@ func (s *Schema) Warnings() []string {
 	if s.SkippedRows > 0 {
 		warnings = append(warnings, "skipped "+count(s.SkippedRows, "row")+" with no label")
 	}
+	if s.IncompleteRows > 0 {
+		warnings = append(warnings, "left out "+count(s.IncompleteRows, "row")+" with a missing cell")
+	}
 	if a, b, found := nearDuplicates(s.Classes); found {
 		warnings = append(warnings, fmt.Sprintf("%s and %s are different classes; SchemaOptions.Positive can pool them", quote(a), quote(b)))
 	}
@@ -117,8 +134,8 @@ func (s *Schema) Warnings() []string {
 
 // gapCount adds up missing cells for a warning.
 type gapCount struct {
-	numbers, categories         int
-	numericColumns, textColumns []string
+	numbers, categories, references               int
+	numericColumns, textColumns, referenceColumns []string
 }
 
 func (g *gapCount) add(c Column, cells int) {
@@ -126,6 +143,8 @@ func (g *gapCount) add(c Column, cells int) {
 	case cells == 0:
 	case len(c.Categories) == 0:
 		g.numbers, g.numericColumns = g.numbers+cells, append(g.numericColumns, c.Name)
+	case c.Reference != "":
+		g.references, g.referenceColumns = g.references+cells, append(g.referenceColumns, c.Name)
 	default:
 		g.categories, g.textColumns = g.categories+cells, append(g.textColumns, c.Name)
 	}
@@ -137,6 +156,10 @@ func (g *gapCount) warnings() (warnings []string) {
 	}
 	if g.categories > 0 {
 		warnings = append(warnings, fmt.Sprintf("gave %s no category, in %s", count(g.categories, "missing cell"), quoteList(g.textColumns)))
+	}
+	if g.references > 0 {
+		warnings = append(warnings, fmt.Sprintf("counted %s as the reference level, in %s; Options.DropIncomplete leaves such rows out",
+			count(g.references, "missing cell"), quoteList(g.referenceColumns)))
 	}
 	return warnings
 }
@@ -157,7 +180,7 @@ func (s *Schema) validate() error {
 		return fmt.Errorf("format is %s, not libsvm or table", quote(s.Format))
 	case s.Width < 1 || s.Width > maxFeatures+1:
 		return fmt.Errorf("width is %d, not between 1 and %d", s.Width, maxFeatures+1)
-	case s.Rows < 0 || s.SkippedRows < 0:
+	case s.Rows < 0 || s.SkippedRows < 0 || s.IncompleteRows < 0:
 		return errors.New("a count of rows is negative")
 	case s.IndexBase != 0 && s.IndexBase != 1:
 		return fmt.Errorf("index_base is %d, not 0 or 1", s.IndexBase)
@@ -188,13 +211,24 @@ func (s *Schema) validateColumns() error {
 			return fmt.Errorf("the number of column %s is out of range or repeated", quote(c.Name))
 		case !number.Finite(c.Fill) || c.Missing < 0:
 			return fmt.Errorf("fill or missing of column %s is out of range", quote(c.Name))
+		case c.Reference != "" && !slices.Contains(c.Categories, c.Reference):
+			return fmt.Errorf("the reference of column %s is not one of its categories", quote(c.Name))
 		}
 		for k := 1; k < len(c.Categories); k++ {
 			if compareValues(c.Categories[k-1], c.Categories[k]) >= 0 {
 				return fmt.Errorf("the categories of column %s are repeated or out of order", quote(c.Name))
 			}
 		}
-		names[c.Name], numbers[c.Number], width = true, true, width+c.width()
+		names[c.Name], numbers[c.Number], width = true, true, width+c.Width()
+	}
+	for r, c := range s.roles() {
+		if c == nil {
+			continue
+		}
+		if c.Name == "" || c.Number < 1 || c.Number > s.FileColumns || numbers[c.Number] {
+			return fmt.Errorf("the column of the %s has no name, or its number is out of range or repeated", roleNouns[r])
+		}
+		numbers[c.Number] = true
 	}
 	if width != s.Width {
 		return fmt.Errorf("width is %d, but the columns make %s", s.Width, count(width, "feature"))

@@ -127,7 +127,7 @@ func TestEveryWrittenPartHasALabelledRow(t *testing.T) {
 			if err != nil {
 				t.Fatalf("%s: %v", by, err)
 			}
-			skipped += table.skipped
+			skipped += table.skipped.unlabelled
 		}
 		if skipped != 4 {
 			t.Errorf("%s: the parts keep %d of 4 unlabelled rows", by, skipped)

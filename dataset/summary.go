@@ -15,9 +15,11 @@ import (
 // are few enough to be classes, their distinct values. The zero Summary stands
 // for no data, and merges with any other.
 type Summary struct {
-	format        string
-	origin        origin // one of the shards, to name in errors
-	rows, skipped int
+	format  string
+	origin  origin // one of the shards, to name in errors
+	rows    int
+	skipped skippedRows
+	roles   roleColumns
 
 	// LIBSVM only.
 	lastIndex  int
@@ -79,6 +81,7 @@ func (t *Table) Summarize(peer string) *Summary {
 		origin:      origin{peer: clip(peer), file: clip(filepath.Base(t.name))},
 		rows:        t.Len(),
 		skipped:     t.skipped,
+		roles:       t.roles,
 		header:      t.header,
 		fileColumns: t.fileColumns,
 	}

@@ -19,10 +19,20 @@ type Table struct {
 	rows    *Rows
 	first   int // the LIBSVM index of column 0
 	keys    []string
-	skipped int // rows without a label
+	skipped skippedRows
 
 	single     bool // Options.Float32
 	predicting bool // read with Options.Schema
+}
+
+// skippedRows counts the rows of a file that are not used.
+type skippedRows struct {
+	unlabelled int
+	incomplete int // see Options.DropIncomplete
+}
+
+func (s skippedRows) plus(o skippedRows) skippedRows {
+	return skippedRows{s.unlabelled + o.unlabelled, s.incomplete + o.incomplete}
 }
 
 // FromRows checks rows and wraps them as a Table without copying them, so they
@@ -32,8 +42,14 @@ func FromRows(name string, r *Rows) (*Table, error) {
 	if err := r.validate(); err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
-	rows := *r
-	return &Table{layout: libsvmLayout(), name: name, detected: "in memory", rows: &rows, first: 1, single: r.Dense32 != nil}, nil
+	rows, l := *r, libsvmLayout()
+	if r.Weights != nil {
+		l.roles[weightsRole].name = roleNouns[weightsRole]
+	}
+	if r.Offsets != nil {
+		l.roles[offsetRole].name = roleNouns[offsetRole]
+	}
+	return &Table{layout: l, name: name, detected: "in memory", rows: &rows, first: 1, single: r.Dense32 != nil}, nil
 }
 
 // Len returns the number of rows.
@@ -60,7 +76,7 @@ func (t *Table) Description() string {
 // add up to the whole.
 func (t *Table) Subset(rows []int) *Table {
 	subset, all := *t, t.rows
-	subset.skipped, subset.keys = 0, pick(t.keys, rows)
+	subset.skipped, subset.keys = skippedRows{}, pick(t.keys, rows)
 	entries := 0
 	for _, i := range rows {
 		if i == 0 {
@@ -71,7 +87,7 @@ func (t *Table) Subset(rows []int) *Table {
 		}
 	}
 	subset.rows = newRows(all.storage(), len(rows), all.Width, entries)
-	subset.rows.Labels = pick(all.Labels, rows)
+	subset.rows.Labels, subset.rows.Weights, subset.rows.Offsets = pick(all.Labels, rows), pick(all.Weights, rows), pick(all.Offsets, rows)
 	for _, i := range rows {
 		subset.rows.appendRows(all, i, i+1, 0, nil)
 	}
@@ -97,8 +113,12 @@ func (t *Table) Fingerprint() uint64 {
 	for _, c := range t.columns {
 		_, _ = fmt.Fprintf(h, "%q %q", foldName(c.name), c.words)
 	}
+	if t.roles != (roleColumns{}) {
+		_, _ = fmt.Fprint(h, len(r.Weights), len(r.Offsets))
+	}
 	for _, memory := range [][]byte{
 		asBytes(r.Dense), asBytes(r.Dense32), asBytes(r.Start), asBytes(r.Index), asBytes(r.Value), asBytes(r.Labels),
+		asBytes(r.Weights), asBytes(r.Offsets),
 	} {
 		_, _ = h.Write(memory) // a hash never fails
 	}

@@ -3,6 +3,7 @@ package dataset
 import (
 	"cmp"
 	"regexp"
+	"slices"
 	"strings"
 
 	"golang.org/x/text/unicode/norm"
@@ -31,6 +32,19 @@ func compareValues(a, b string) int {
 		return 1
 	}
 	return cmp.Or(strings.Compare(strings.ToLower(a), strings.ToLower(b)), strings.Compare(a, b))
+}
+
+// findValues returns the classes or categories that a user's text stands for: the one that
+// is equal to it as text or as a number, or else all that differ from it in letter case alone.
+func findValues(values []string, text string) []string {
+	cell := trimCell([]byte(text))
+	want := canonical(cell, plainNumbers)
+	for _, exact := range []string{string(cell), want} {
+		if slices.Contains(values, exact) {
+			return []string{exact}
+		}
+	}
+	return slices.DeleteFunc(slices.Clone(values), func(value string) bool { return !strings.EqualFold(value, want) })
 }
 
 // nearDuplicates finds two words that differ only in letter case, width or a final full stop.

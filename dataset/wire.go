@@ -9,7 +9,9 @@ import (
 	"github.com/vmihailenco/msgpack/v5"
 )
 
-const summaryVersion = 1
+// summaryVersion is the latest version. Each adds fields to the end of the one before, and a
+// summary is written in the oldest that holds it.
+const summaryVersion = 2
 
 // MarshalBinary encodes the summary as a run of msgpack values. Equal
 // summaries give equal bytes.
@@ -48,10 +50,13 @@ type codec struct {
 }
 
 func (c *codec) summary(s *Summary) {
-	version := summaryVersion
+	version := 1
+	if s.skipped.incomplete > 0 || s.roles != (roleColumns{}) {
+		version = 2
+	}
 	c.integer(&version, math.MaxInt32)
-	if version != summaryVersion && c.err == nil {
-		c.err = fmt.Errorf("it has version %d, and this program reads version %d", version, summaryVersion)
+	if (version < 1 || version > summaryVersion) && c.err == nil {
+		c.err = fmt.Errorf("it has version %d, and this program reads up to %d", version, summaryVersion)
 	}
 	c.text(&s.format)
 	if s.format == "" {
@@ -59,7 +64,7 @@ func (c *codec) summary(s *Summary) {
 	}
 	c.origin(&s.origin)
 	c.integer(&s.rows, maxRows)
-	c.integer(&s.skipped, maxRows)
+	c.integer(&s.skipped.unlabelled, maxRows)
 	if s.format == formatLIBSVM {
 		c.integer(&s.lastIndex, maxFeatures)
 		c.flag(&s.fromZero)
@@ -80,6 +85,13 @@ func (c *codec) summary(s *Summary) {
 	c.number(&s.labelMin, math.MaxFloat64)
 	c.number(&s.labelMax, math.MaxFloat64)
 	c.require(s.labelMin <= s.labelMax, "the range of the labels is reversed")
+	if version >= 2 {
+		c.integer(&s.skipped.incomplete, maxRows)
+		for r := range s.roles {
+			c.text(&s.roles[r].name)
+			c.integer(&s.roles[r].number, int64(s.fileColumns))
+		}
+	}
 }
 
 func (c *codec) column(column *columnSummary, s *Summary, valueLimit int) {

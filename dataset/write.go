@@ -20,6 +20,9 @@ func Write(w io.Writer, r *Rows, format string) error {
 	if r.Labels == nil {
 		return errors.New("the rows have no labels")
 	}
+	if r.Weights != nil || r.Offsets != nil {
+		return errors.New("weights and offsets cannot be written")
+	}
 	var line []byte
 	appendLine := appendLIBSVM
 	if format == "csv" {

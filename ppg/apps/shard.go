@@ -21,6 +21,9 @@ type Shard struct {
 
 // Read reads a delimited table. The job chooses options.Key itself.
 func (j *Job) Read(path string, options dataset.Options) (*Shard, error) {
+	if options.Weights != "" || options.Offset != "" || options.Exposure != "" {
+		return nil, fmt.Errorf("the %s problem takes no Options.Weights, Options.Offset or Options.Exposure; leave them out", j.spec.Problem)
+	}
 	options.Key = cmp.Or(j.spec.VertexColumn, "1")
 	if j.spec.Problem == MatrixCompletion {
 		options.Categorical = []string{"2"}

@@ -118,10 +118,10 @@ func (p *plan) effects(direction []float64) []float64 {
 func (p *plan) categorySpans() (spans [][2]int) {
 	at := 0
 	for _, column := range p.schema.Columns {
-		if n := len(column.Categories); n > 0 {
+		if n := len(column.Categories); n > 0 && column.Reference == "" {
 			spans = append(spans, [2]int{at, at + n})
 		}
-		at += max(1, len(column.Categories))
+		at += column.Width()
 	}
 	return spans
 }

@@ -15,8 +15,8 @@ import (
 )
 
 const (
-	// modelFormat is the version of the model file.
-	modelFormat  = 1
+	// modelFormat is the latest version of the model file.
+	modelFormat  = 2
 	maxModelFile = 1 << 30
 )
 
@@ -56,7 +56,7 @@ func (j *Job) Model(plan []byte, verdict ppg.Verdict) (*Model, error) {
 	if len(verdict.X) != a.dim() {
 		return nil, fmt.Errorf("the solution has %d numbers, and the plan %d variables", len(verdict.X), a.dim())
 	}
-	m := &Model{Format: modelFormat, Status: verdict.Status, Objective: verdict.Objective, Problem: j.spec, Schema: a.schema}
+	m := &Model{Format: formatFor(a.schema), Status: verdict.Status, Objective: verdict.Objective, Problem: j.spec, Schema: a.schema}
 	if a.schema.Format != "libsvm" {
 		m.Features = a.schema.FeatureNames()
 	}
@@ -76,6 +76,14 @@ func (j *Job) Model(plan []byte, verdict ppg.Verdict) (*Model, error) {
 		}
 	}
 	return m, nil
+}
+
+// formatFor returns the oldest format whose readers apply the model rightly.
+func formatFor(schema *dataset.Schema) int {
+	if schema.NeedsFormat2() {
+		return 2
+	}
+	return 1
 }
 
 // functions returns the model's linear functions: one, or one for each class.

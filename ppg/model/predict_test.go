@@ -22,7 +22,7 @@ const sampleModel = "testdata/model-v1.json"
 // fixedModel returns a model of two LIBSVM features with fixed coefficients.
 func fixedModel(loss string, classes ...string) *Model {
 	m := &Model{
-		Format: modelFormat, Status: ppg.Converged, Problem: Spec{Loss: loss, Intercept: true},
+		Format: 1, Status: ppg.Converged, Problem: Spec{Loss: loss, Intercept: true},
 		Coefficients: []float64{1.5, -0.75}, Intercept: 0.25,
 		Schema: &dataset.Schema{Format: "libsvm", Width: 2, IndexBase: 1, Classes: classes},
 	}
@@ -216,7 +216,7 @@ func TestDamagedSampleModels(t *testing.T) {
 		{"solver_type L2R_LR\n", "line 1"},
 		{"[1]", "not a linear model's file"},
 		{"null", "no format"},
-		{with(`"format": 1`, `"format": 2`), "upgrade ppgnode"},
+		{with(`"format": 1`, `"format": 3`), "upgrade ppgnode"},
 		{with(`"schema"`, `"scheme"`), "no schema"},
 		{with(`"logistic"`, `"cubic"`), `Loss "cubic" is unknown`},
 		{with(`"logistic"`, `"squared"`), "do not fit its loss"},

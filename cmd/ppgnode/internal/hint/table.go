@@ -22,6 +22,7 @@ var flags = map[string]string{
 	"Options.Format": "format", "Options.Delimiter": "delimiter", "Options.Decimal": "decimal", "Options.Header": "header",
 	"Options.Encoding": "encoding", "Options.SkipRows": "skip-rows", "Options.Label": "label", "Options.Drop": "drop-columns",
 	"Options.Categorical": "categorical", "Options.Key": "vertex-column", "Options.Float32": "float32",
+	"Options.Weights": "weights", "Options.Offset": "offset", "Options.Exposure": "exposure", "Options.DropIncomplete": "drop-incomplete",
 	"SchemaOptions.Classify": "loss", "SchemaOptions.Positive": "positive", "SchemaOptions.IndexBase": "index-base",
 	"SplitOptions.By": "shards", "SplitOptions.Concentration": "concentration",
 	"GenerateOptions.Kind": "kind", "GenerateOptions.Rows": "rows", "GenerateOptions.Features": "features",
@@ -45,6 +46,7 @@ var flags = map[string]string{
 // place. No replacement holds a phrase, so a text can be rewritten twice.
 var phrases = map[string]string{
 	"clear SchemaOptions.Classify":             "pass --loss squared",
+	"SchemaOptions.Reference":                  "--reference",
 	"ask for fewer parts":                      "ask for fewer --peers or --parts",
 	"choose another directory for the parts":   "choose another --out",
 	"this is a job file, which holds a secret": "this is a job file, and only `ppgnode run JOB.toml` takes one",

@@ -19,8 +19,8 @@ import (
 )
 
 const (
-	// fileFormat is the version of the job file.
-	fileFormat  = 1
+	// fileFormat is the latest version of the job file.
+	fileFormat  = 2
 	maxFileSize = 64 << 20
 )
 
@@ -36,7 +36,7 @@ type File struct {
 func NewFile(settings Settings, allow []string) *File {
 	var secret node.Secret
 	_, _ = rand.Read(secret[:]) // it cannot fail
-	return &File{Version: fileFormat, Secret: hex.EncodeToString(secret[:]), Allow: allow, Settings: settings}
+	return &File{Version: formatFor(settings), Secret: hex.EncodeToString(secret[:]), Allow: allow, Settings: settings}
 }
 
 // Save writes the file so that only its owner can read it.

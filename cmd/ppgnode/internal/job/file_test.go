@@ -82,7 +82,7 @@ func TestMistakesAreNamed(t *testing.T) {
 	for _, c := range []struct{ old, new, want string }{
 		{"max_laps", "max-laps", `:24: unknown key "max-laps"; did you mean "max_laps"?`},
 		{"loss =", "los =", `:10: unknown key "los"; did you mean "loss"?`},
-		{"format = 1", "format = 2\nnovelty = 1", "has format 2, and this release reads up to 1; upgrade"},
+		{"format = 1", "format = 3\nnovelty = 1", "has format 3, and this release reads up to 2; upgrade"},
 		{"l2 = 0.01", "C = 1", `:11: unknown key "C"; ` + InsteadOfC},
 		{"format = 1", "", "has no format key"},
 		{"l2 = 0.01", "l2 = 0,01", ":11: l2 must be given once, as a number"},
@@ -144,4 +144,14 @@ func FuzzLoad(f *testing.F) {
 			t.Fatalf("%+v came back as %+v and %v", file, again, err)
 		}
 	})
+}
+
+func TestOnlyNewKeysRaiseTheFormat(t *testing.T) {
+	s := Defaults()
+	s.Label, s.Decimal = "y", ","
+	old := NewFile(s, nil).Version
+	s.Weights = "w"
+	if raised := NewFile(s, nil).Version; old != 1 || raised != 2 {
+		t.Errorf("the formats are %d and %d", old, raised)
+	}
 }

@@ -80,10 +80,14 @@ type Network struct {
 
 // Columns says which of a table's columns play which part.
 type Columns struct {
-	Label       string   `toml:"label,omitempty" help:"the label's column, by name or number (default: the last)"`
-	DropColumns []string `toml:"drop_columns,omitempty" help:"columns to leave out"`
-	Categorical []string `toml:"categorical,omitempty" help:"columns to one-hot encode even if they hold numbers"`
-	Float32     bool     `toml:"float32,omitempty" help:"store features in half the memory; sums stay float64"`
+	Label          string   `toml:"label,omitempty" help:"the label's column, by name or number (default: the last)"`
+	DropColumns    []string `toml:"drop_columns,omitempty" help:"columns to leave out"`
+	Categorical    []string `toml:"categorical,omitempty" help:"columns to one-hot encode even if they hold numbers"`
+	Weights        string   `toml:"weights,omitempty" help:"the column of the rows' weights"`
+	Offset         string   `toml:"offset,omitempty" help:"a column that is added to the score"`
+	Exposure       string   `toml:"exposure,omitempty" help:"a column whose logarithm is added to the score, such as time at risk"`
+	DropIncomplete bool     `toml:"drop_incomplete,omitempty" help:"leave out rows with a missing cell (default: fill it with the mean)"`
+	Float32        bool     `toml:"float32,omitempty" help:"store features in half the memory; sums stay float64"`
 }
 
 // Dialect overrides what is detected of a file. It may differ between peers.
@@ -109,6 +113,11 @@ func Defaults() Settings {
 type field struct {
 	key, flag, help, problem string
 	value                    reflect.Value
+}
+
+// unset reports whether omitempty leaves the setting out of a job file.
+func (f field) unset() bool {
+	return f.value.IsZero() || f.value.Kind() == reflect.Slice && f.value.Len() == 0
 }
 
 // fields lists the settings in a pointer to [Settings] or to one of its parts.
@@ -169,6 +178,7 @@ func (s *Settings) ReadOptions() dataset.Options {
 	return dataset.Options{
 		Format: s.Format, Delimiter: s.Delimiter, Decimal: s.Decimal, Header: s.Header, Encoding: s.Encoding, SkipRows: s.SkipRows,
 		Label: s.Label, Drop: s.DropColumns, Categorical: s.Categorical, Float32: s.Float32,
+		Weights: s.Weights, Offset: s.Offset, Exposure: s.Exposure, DropIncomplete: s.DropIncomplete,
 	}
 }
 
