@@ -3,6 +3,9 @@
 // The unit of work is a [Shard]: m rows a_j with labels y_j, a [Loss] ℓ, and one
 // dual variable β_j a row, an estimate of ℓ'(a_j·x, y_j). Its mean loss is
 // g(x) = mean_j ℓ(a_j·x, y_j) and its slope is u = mean_j β_j a_j.
+//
+// If the rows have weights ω_j, each term of every such mean is multiplied by its ω_j. If they
+// have offsets, a row's offset is added to its score a_j·x.
 package accel
 
 // Data describes a shard. A device reads its slices and never changes them.
@@ -10,8 +13,11 @@ type Data struct {
 	Matrix *Matrix
 	// Rows lists the matrix rows that belong to the shard; nil means all.
 	Rows []int32
-	// Labels has one entry for each row of the shard: ±1 for the classification losses.
+	// Labels has one entry for each row of the shard: ±1 for the losses of two classes.
 	Labels []float64
+	// Weights and Offsets are nil, or have one entry for each row of the shard. No weight is
+	// negative, and a row whose weight is zero takes no part. [Softmax] takes no offsets.
+	Weights, Offsets []float64
 	// Bias, if not zero, is the value of a constant column after the matrix's last.
 	Bias float64
 	Loss Loss
@@ -22,9 +28,52 @@ type Data struct {
 // Dim returns the length of the shard's vectors.
 func (d *Data) Dim() int {
 	if d.Bias != 0 {
-		return d.Matrix.Cols + 1
+		return d.Loss.Scores() * (d.Matrix.Cols + 1)
 	}
-	return d.Matrix.Cols
+	return d.Loss.Scores() * d.Matrix.Cols
+}
+
+// Index returns the place in the matrix of the shard's row j.
+func (d *Data) Index(j int) int {
+	if d.Rows != nil {
+		return int(d.Rows[j])
+	}
+	return j
+}
+
+// Weight returns the weight of the shard's row j, which is one if there are no weights.
+func (d *Data) Weight(j int) float64 {
+	if d.Weights != nil {
+		return d.Weights[j]
+	}
+	return 1
+}
+
+// Offset returns the offset of the shard's row j, which is zero if there are no offsets.
+func (d *Data) Offset(j int) float64 {
+	if d.Offsets != nil {
+		return d.Offsets[j]
+	}
+	return 0
+}
+
+// Subset returns the data of the shard's rows at the given places. It shares the matrix.
+func (d *Data) Subset(places []int32) Data {
+	pick := func(values []float64) (picked []float64) {
+		if values != nil {
+			picked = make([]float64, len(places))
+			for k, j := range places {
+				picked[k] = values[j]
+			}
+		}
+		return picked
+	}
+	sub := *d
+	sub.Rows, sub.Labels, sub.Weights, sub.Offsets = make([]int32, len(places)), pick(d.Labels), pick(d.Weights), pick(d.Offsets)
+	for k, j := range places {
+		sub.Rows[k] = int32(d.Index(int(j)))
+	}
+	return sub
 }
 
 // Effort bounds the inner solve of [Shard.Prox].
@@ -38,7 +87,7 @@ type Effort struct {
 // Sums are means over a shard's rows.
 type Sums struct {
 	Loss      float64 // ℓ(a_j·x, y_j)
-	Conjugate float64 // ℓ*(β_j, y_j), so that g(x') ≥ u·x' − Conjugate for every x'
+	Conjugate float64 // ℓ*(β_j, y_j) less β_j times any offset, so that g(x') ≥ u·x' − Conjugate for every x'
 }
 
 // A Shard holds rows and their dual variables, which start at zero and stay in the
@@ -61,7 +110,7 @@ type Shard interface {
 	// rounding that updates have gathered.
 	Audit(slope, x []float64) Sums
 
-	// Duals copies β into dst.
+	// Duals copies β into dst, which holds [Loss.Scores] numbers for each row.
 	Duals(dst []float64)
 
 	// SetDuals replaces β, moving each value into the domain of ℓ*.

@@ -62,7 +62,7 @@ func (s *serial) beginPass(first bool) {
 		for j, skips := range s.skips {
 			if skips > 0 {
 				s.skips[j]--
-			} else {
+			} else if s.data.Weight(j) > 0 {
 				s.active = append(s.active, int32(j))
 			}
 		}
@@ -107,24 +107,25 @@ func runLength(m *Matrix, rows int) int {
 // pass, later calls of Prox skip it too, one for each multiple of the violation.
 func (s *serial) advance(x []float64, alpha, damping float64, end int) {
 	order, last, at := s.active, len(s.active)-1, s.progress
-	step := alpha / float64(len(s.rows))
+	meanStep := alpha / float64(len(s.rows))
 	for ; at.done < end; at.done++ {
 		j := order[at.done]
 		r, next := &s.rows[j], &s.rows[order[min(at.done+1, last)]]
 		s.fetch(&s.rows[order[min(at.done+2, last)]], &s.rows[order[min(at.done+6, last)]])
-		u := s.score(r, next, x)
+		u, weight := s.score(r, next, x)+s.data.Offset(int(j)), s.data.Weight(int(j))
+		step := weight * meanStep
 		q := damping * step * r.norm
 		var beta float64
-		if s.loss.Kind == Logistic {
+		if s.data.Loss.Kind == Logistic {
 			beta = -r.label * quickLogisticStep(r.label*u, -r.label*r.beta, q)
 		} else {
-			beta = s.loss.step(u, r.label, r.beta, q)
+			beta = s.data.Loss.step(u, r.label, r.beta, q)
 		}
-		slack := s.loss.slack(u, r.label)
+		slack := s.data.Loss.slack(u, r.label)
 		if move := beta - r.beta; move != 0 {
 			r.beta = beta
 			s.add(x, -step*move, r)
-			at.gain += move * move * r.norm
+			at.gain += weight * weight * move * move * r.norm
 			if slack > at.violation {
 				at.violation = slack
 			}

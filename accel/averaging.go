@@ -35,10 +35,7 @@ func newSchedule(data Data, threads int) schedule {
 		case Poisson:
 			curvature = data.Labels[j]
 		}
-		if data.Rows != nil {
-			j = int(data.Rows[j])
-		}
-		coupling += curvature * (m.SquaredNorm(j) + data.Bias*data.Bias) / float64(sample*rows)
+		coupling += data.Weight(j) * curvature * (m.SquaredNorm(data.Index(j)) + data.Bias*data.Bias) / float64(sample*rows)
 	}
 	work := max(roundWork, 8*threads*data.Dim()) // an averaging costs a vector a part
 	return schedule{rows: work/(m.Stored()/m.Rows+rowWork) + 1, coupling: coupling}

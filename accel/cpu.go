@@ -28,6 +28,9 @@ func (c CPU) threads() int {
 
 // Load implements [Device].
 func (c CPU) Load(data Data) Shard {
+	if data.Loss.Kind == Softmax {
+		return newSoftmaxShard(data)
+	}
 	rows := len(data.Labels)
 	work := float64(data.Matrix.Stored()) * float64(rows) / float64(data.Matrix.Rows)
 	if threads := min(c.threads(), rows, int(work/minThreadWork)); threads > 1 {

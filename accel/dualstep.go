@@ -25,6 +25,9 @@ func (l Loss) step(u, y, beta, q float64) float64 {
 		return clamp(beta+(u-y)/q, -l.Param, 1-l.Param)
 	case Poisson:
 		return poissonMean(u+q*(beta+y), q) - y
+	case Gamma:
+		// The label over the fitted mean, 1 − β', solves the poisson mean's equation.
+		return 1 - poissonMean(math.Log(y)-u+q*(1-beta), q)
 	}
 	return (u - y + q*beta) / (1 + q)
 }

@@ -14,13 +14,25 @@ const (
 	Huber                        // (u − y)²/2 within δ of y, then δ|u − y| − δ²/2
 	Quantile                     // max(τ(y − u), (τ − 1)(y − u))
 	Poisson                      // e^u − yu + y log y − y
+	Gamma                        // y·e^(−u) + u − log y − 1, for y > 0
+	// Softmax is log Σ_k e^(u_k) − u_y, for a score for each class and a label that numbers one from 0.
+	// A shard's vectors have one part for each class. The methods of Loss that take one score do not apply.
+	Softmax
 )
 
 // A Loss is convex in the score, and its infimum is zero.
 type Loss struct {
 	Kind LossKind
-	// Param is δ for Huber and τ for Quantile.
+	// Param is δ for Huber, τ for Quantile and the number of classes for Softmax.
 	Param float64
+}
+
+// Scores returns how many scores a row has, and how many dual variables.
+func (l Loss) Scores() int {
+	if l.Kind == Softmax {
+		return int(l.Param)
+	}
+	return 1
 }
 
 // Value returns ℓ(u, y).
@@ -46,6 +58,9 @@ func (l Loss) Value(u, y float64) float64 {
 		// y(e^r − 1 − r) with r = u − log y, which does not cancel for large counts.
 		r := u - math.Log(y)
 		return y * (math.Expm1(r) - r)
+	case Gamma:
+		r := math.Log(y) - u
+		return math.Expm1(r) - r
 	}
 	return (u - y) * (u - y) / 2
 }
@@ -71,6 +86,8 @@ func (l Loss) Derivative(u, y float64) float64 {
 		return 1 - l.Param
 	case Poisson:
 		return math.Exp(u) - y
+	case Gamma:
+		return -math.Expm1(math.Log(y) - u)
 	}
 	return u - y
 }
@@ -89,6 +106,8 @@ func (l Loss) Domain(y float64) (lo, hi float64) {
 		return -l.Param, 1 - l.Param
 	case Poisson:
 		return -y, inf
+	case Gamma:
+		return -inf, 1
 	}
 	return -inf, inf
 }
@@ -109,6 +128,11 @@ func (l Loss) Conjugate(beta, y float64) float64 {
 			return xLogX(mean) - xLogX(y) - beta
 		}
 		return beta*math.Log(y) + mean*math.Log1p(beta/y) - beta
+	case Gamma:
+		if beta >= 1 {
+			return math.Log(y) + 1
+		}
+		return beta*math.Log(y) + (1-beta)*math.Log1p(-beta) + beta
 	}
 	return beta*y + beta*beta/2
 }

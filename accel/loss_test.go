@@ -6,7 +6,7 @@ import (
 	"testing"
 )
 
-var testLosses = []Loss{{Kind: Hinge}, {Kind: SquaredHinge}, {Kind: Logistic}, {Kind: Squared}, {Huber, 0.7}, {Quantile, 0.8}, {Kind: Poisson}}
+var testLosses = []Loss{{Kind: Hinge}, {Kind: SquaredHinge}, {Kind: Logistic}, {Kind: Squared}, {Huber, 0.7}, {Quantile, 0.8}, {Kind: Poisson}, {Kind: Gamma}}
 
 func drawLabel(loss Loss, random *rand.Rand) float64 {
 	switch {
@@ -14,6 +14,8 @@ func drawLabel(loss Loss, random *rand.Rand) float64 {
 		return float64(2*random.IntN(2) - 1)
 	case loss.Kind == Poisson:
 		return float64(random.IntN(5))
+	case loss.Kind == Gamma:
+		return math.Exp(random.NormFloat64())
 	}
 	return 2 * random.NormFloat64()
 }
@@ -53,6 +55,7 @@ func TestLossValues(t *testing.T) {
 		{Loss{Quantile, 0.75}, 8, 4, 1},
 		{Loss{Kind: Poisson}, 0, 2, 2*math.Ln2 - 1},
 		{Loss{Kind: Poisson}, 1, 0, math.E},
+		{Loss{Kind: Gamma}, 0, 2, 1 - math.Ln2},
 	} {
 		if got := c.loss.Value(c.u, c.y); math.Abs(got-c.want) > 1e-14*c.want {
 			t.Errorf("%v at (%v, %v) = %v, want %v", c.loss, c.u, c.y, got, c.want)

@@ -1,6 +1,7 @@
 package accel
 
 import (
+	"iter"
 	"math"
 	"math/rand/v2"
 
@@ -18,11 +19,9 @@ type row struct {
 
 // serial is a shard on one core.
 type serial struct {
-	matrix *Matrix
-	loss   Loss
-	bias   float64
-	rows   []row
-	slope  []float64 // u
+	data  Data
+	rows  []row
+	slope []float64 // u
 
 	random   rand.PCG
 	skips    []uint8 // for each row, how many more calls of Prox skip it
@@ -36,9 +35,7 @@ type serial struct {
 
 func newSerial(data Data) *serial {
 	s := &serial{
-		matrix:         data.Matrix,
-		loss:           data.Loss,
-		bias:           data.Bias,
+		data:           data,
 		rows:           make([]row, len(data.Labels)),
 		slope:          make([]float64, data.Dim()),
 		skips:          make([]uint8, len(data.Labels)),
@@ -48,11 +45,7 @@ func newSerial(data Data) *serial {
 	}
 	s.random.Seed(data.Seed, 0x5eed)
 	for j := range s.rows {
-		index := j
-		if data.Rows != nil {
-			index = int(data.Rows[j])
-		}
-		s.rows[j] = row{label: data.Labels[j], span: data.Matrix.span(index), norm: -1}
+		s.rows[j] = row{label: data.Labels[j], span: data.Matrix.span(data.Index(j)), norm: -1}
 	}
 	return s
 }
@@ -60,7 +53,7 @@ func newSerial(data Data) *serial {
 // fetch starts to load what shuffled rows will need: the entries of a sparse row that
 // comes soon, and the record of a row that comes later.
 func (s *serial) fetch(soon, later *row) {
-	if m := s.matrix; m.Sparse() {
+	if m := s.data.Matrix; m.Sparse() {
 		simd.Prefetch(&later.beta, m.Index[soon.start():], m.Value[soon.start():])
 	} else {
 		simd.Prefetch(&later.beta, nil, nil)
@@ -69,12 +62,12 @@ func (s *serial) fetch(soon, later *row) {
 
 // score returns a·x for row r and, if the rows are dense, starts fetching row next.
 func (s *serial) score(r, next *row, x []float64) float64 {
-	u := s.matrix.dot(r.span, next.span, x)
+	u := s.data.Matrix.dot(r.span, next.span, x)
 	if r.norm < 0 { // first use: the row is in cache now
-		r.norm = s.matrix.squaredNorm(r.span, r.span) + s.bias*s.bias
+		r.norm = s.data.Matrix.squaredNorm(r.span, r.span) + s.data.Bias*s.data.Bias
 	}
-	if s.bias != 0 {
-		u += s.bias * x[len(x)-1]
+	if s.data.Bias != 0 {
+		u += s.data.Bias * x[len(x)-1]
 	}
 	return u
 }
@@ -84,9 +77,9 @@ func (s *serial) add(x []float64, scale float64, r *row) {
 	if scale == 0 {
 		return
 	}
-	s.matrix.add(x, scale, r.span)
-	if s.bias != 0 {
-		x[len(x)-1] += scale * s.bias
+	s.data.Matrix.add(x, scale, r.span)
+	if s.data.Bias != 0 {
+		x[len(x)-1] += scale * s.data.Bias
 	}
 }
 
@@ -99,20 +92,32 @@ func (s *serial) RowStep(dst, v []float64, alpha float64) (size, change float64)
 	return size, change
 }
 
+// share returns what row j counts for in a mean.
+func (s *serial) share(j int) float64 { return s.data.Weight(j) / float64(len(s.rows)) }
+
+// scored yields the place and the score at x of each row that has weight.
+func (s *serial) scored(x []float64) iter.Seq2[int, float64] {
+	return func(yield func(int, float64) bool) {
+		for j := range s.rows {
+			if s.data.Weight(j) > 0 && !yield(j, s.score(&s.rows[j], s.after(j), x)+s.data.Offset(j)) {
+				return
+			}
+		}
+	}
+}
+
 // rowStep steps every row from the point v − αu that they share.
 func (s *serial) rowStep(shared []float64, alpha float64) (size, change float64) {
 	clear(s.slope)
-	weight := 1 / float64(len(s.rows))
-	for j := range s.rows {
-		r := &s.rows[j]
-		u := s.score(r, s.after(j), shared)
-		beta := s.loss.step(u, r.label, r.beta, alpha*r.norm)
-		size += beta * beta * r.norm
-		change += (beta - r.beta) * (beta - r.beta) * r.norm
+	for j, u := range s.scored(shared) {
+		r, share := &s.rows[j], s.share(j)
+		beta := s.data.Loss.step(u, r.label, r.beta, alpha*r.norm)
+		size += share * beta * beta * r.norm
+		change += share * (beta - r.beta) * (beta - r.beta) * r.norm
 		r.beta = beta
-		s.add(s.slope, weight*beta, r)
+		s.add(s.slope, share*beta, r)
 	}
-	return weight * size, weight * change
+	return size, change
 }
 
 func (s *serial) Gradient(dst, x []float64) {
@@ -122,11 +127,10 @@ func (s *serial) Gradient(dst, x []float64) {
 
 func (s *serial) gradient(x []float64) {
 	clear(s.slope)
-	weight := 1 / float64(len(s.rows))
-	for j := range s.rows {
+	for j, u := range s.scored(x) {
 		r := &s.rows[j]
-		r.beta = s.loss.Derivative(s.score(r, s.after(j), x), r.label)
-		s.add(s.slope, weight*r.beta, r)
+		r.beta = s.data.Loss.Derivative(u, r.label)
+		s.add(s.slope, s.share(j)*r.beta, r)
 	}
 }
 
@@ -138,18 +142,17 @@ func (s *serial) Audit(slope, x []float64) Sums {
 
 func (s *serial) audit(x []float64) (sums Sums) {
 	clear(s.slope)
-	weight := 1 / float64(len(s.rows))
-	for j := range s.rows {
-		r := &s.rows[j]
-		u := s.score(r, s.after(j), x)
-		sums.Loss += s.loss.Value(u, r.label)
-		sums.Conjugate += s.loss.Conjugate(r.beta, r.label)
-		s.add(s.slope, weight*r.beta, r)
-		if s.skips[j] > 0 && s.loss.Derivative(u, r.label) != r.beta {
+	for j, u := range s.scored(x) {
+		r, weight := &s.rows[j], s.data.Weight(j)
+		sums.Loss += weight * s.data.Loss.Value(u, r.label)
+		sums.Conjugate += weight * (s.data.Loss.Conjugate(r.beta, r.label) - r.beta*s.data.Offset(j))
+		s.add(s.slope, s.share(j)*r.beta, r)
+		if s.skips[j] > 0 && s.data.Loss.Derivative(u, r.label) != r.beta {
 			s.skips[j] = 0
 		}
 	}
-	return Sums{Loss: weight * sums.Loss, Conjugate: weight * sums.Conjugate}
+	rows := float64(len(s.rows))
+	return Sums{Loss: sums.Loss / rows, Conjugate: sums.Conjugate / rows}
 }
 
 func (s *serial) Duals(dst []float64) {
@@ -162,9 +165,9 @@ func (s *serial) SetDuals(beta []float64) {
 	clear(s.slope)
 	for j := range s.rows {
 		r := &s.rows[j]
-		lo, hi := s.loss.Domain(r.label)
+		lo, hi := s.data.Loss.Domain(r.label)
 		r.beta, s.skips[j] = clamp(beta[j], lo, hi), 0
-		s.add(s.slope, r.beta/float64(len(s.rows)), r)
+		s.add(s.slope, s.share(j)*r.beta, r)
 	}
 }
 

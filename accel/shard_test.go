@@ -49,7 +49,7 @@ func drawMatrix(storage string, rows, cols int, random *rand.Rand) (*Matrix, [][
 }
 
 // onEachBed covers every loss and storage, on one thread and five. Half of the beds have
-// a bias, and half have only some of the matrix's rows.
+// a bias, half have only some of the matrix's rows, and a third have weights and offsets.
 func onEachBed(t *testing.T, test func(t *testing.T, b *bed)) {
 	for i, loss := range testLosses {
 		for k, storage := range storages {
@@ -66,6 +66,12 @@ func onEachBed(t *testing.T, test func(t *testing.T, b *bed)) {
 						}
 						b.rows = append(b.rows, append(row, b.data.Bias)[:b.data.Dim()])
 						b.data.Labels = append(b.data.Labels, drawLabel(loss, b.random))
+					}
+					if (i+k)%3 == 0 {
+						for j := range b.rows {
+							b.data.Weights = append(b.data.Weights, 0.7*float64(j%4))
+							b.data.Offsets = append(b.data.Offsets, 0.5*b.random.NormFloat64())
+						}
 					}
 					if b.Shard = newSerial(b.data); threads > 1 {
 						spread := newThreaded(b.data, threads)
@@ -97,9 +103,10 @@ func (b *bed) duals() []float64 {
 func (b *bed) plainAudit(beta, x []float64) (slope []float64, sums Sums) {
 	slope, m := make([]float64, len(x)), float64(len(b.rows))
 	for j, row := range b.rows {
-		floats.AddScaled(slope, beta[j]/m, row)
-		sums.Loss += b.data.Loss.Value(floats.Dot(row, x), b.data.Labels[j]) / m
-		sums.Conjugate += b.data.Loss.Conjugate(beta[j], b.data.Labels[j]) / m
+		share, offset := b.data.Weight(j)/m, b.data.Offset(j)
+		floats.AddScaled(slope, share*beta[j], row)
+		sums.Loss += share * b.data.Loss.Value(floats.Dot(row, x)+offset, b.data.Labels[j])
+		sums.Conjugate += share * (b.data.Loss.Conjugate(beta[j], b.data.Labels[j]) - beta[j]*offset)
 	}
 	return slope, sums
 }
@@ -116,7 +123,10 @@ func TestGradientAndAudit(t *testing.T) {
 		x, elsewhere, got := b.point(), b.point(), b.point()
 		var beta []float64
 		for j, row := range b.rows {
-			beta = append(beta, b.data.Loss.Derivative(floats.Dot(row, x), b.data.Labels[j]))
+			beta = append(beta, b.data.Loss.Derivative(floats.Dot(row, x)+b.data.Offset(j), b.data.Labels[j]))
+			if b.data.Weight(j) == 0 {
+				beta[j] = 0
+			}
 		}
 		slope, want := b.plainAudit(beta, elsewhere)
 		b.Gradient(got, x)
@@ -163,9 +173,9 @@ func TestRowStepIsEveryRowsOwnProx(t *testing.T) {
 				own := floats.AddScaledTo(b.point(), v, -alpha, slope)
 				floats.AddScaled(own, alpha*before[j], row)
 				norm := floats.Dot(row, row)
-				beta := bisectStep(b.data.Loss, floats.Dot(row, own), b.data.Labels[j], 0, alpha*norm)
+				beta := bisectStep(b.data.Loss, floats.Dot(row, own)+b.data.Offset(j), b.data.Labels[j], 0, alpha*norm)
 				floats.AddScaled(own, -alpha*beta, row)
-				floats.AddScaled(want, 1/m, append(own, beta*beta*norm, (beta-before[j])*(beta-before[j])*norm))
+				floats.AddScaled(want, b.data.Weight(j)/m, append(own, beta*beta*norm, (beta-before[j])*(beta-before[j])*norm))
 			}
 			size, change := b.RowStep(got, v, alpha)
 			expect(t, "the mean, size and change", append(got, size, change), want, 1e-8)

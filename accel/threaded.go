@@ -2,7 +2,6 @@ package accel
 
 import (
 	"runtime"
-	"slices"
 	"sync"
 
 	"gonum.org/v1/gonum/floats"
@@ -51,14 +50,8 @@ func newThreaded(data Data, threads int) *threaded {
 	t := &threaded{done: new(sync.WaitGroup), slope: make([]float64, data.Dim())}
 	t.schedule = newSchedule(data, threads)
 	for p, places := range dealRows(rows, threads) {
-		sub := data
-		sub.Rows, sub.Labels, sub.Seed = slices.Clone(places), make([]float64, len(places)), data.Seed+uint64(p)<<32
-		for k, j := range places {
-			sub.Labels[k] = data.Labels[j]
-			if data.Rows != nil {
-				sub.Rows[k] = data.Rows[j]
-			}
-		}
+		sub := data.Subset(places)
+		sub.Seed += uint64(p) << 32
 		part := &part{
 			serial: newSerial(sub),
 			weight: float64(len(places)) / float64(rows),

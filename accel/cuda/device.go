@@ -1,6 +1,7 @@
 package cuda
 
 import (
+	"errors"
 	"fmt"
 	"sync"
 
@@ -28,6 +29,10 @@ func (d *device) Name() string { return d.name }
 func (d *device) Load(data accel.Data) accel.Shard {
 	rows := len(data.Labels)
 	if float64(data.Matrix.Stored())*float64(rows) < d.minWork*float64(data.Matrix.Rows) {
+		return d.cpu.Load(data)
+	}
+	if data.Weights != nil || data.Offsets != nil || data.Loss.Kind > accel.Poisson {
+		d.report(errors.New("the kernels do not cover weights, offsets, folds, or the gamma and softmax losses"))
 		return d.cpu.Load(data)
 	}
 	onGPU, err := d.resident.Load(data)
