@@ -100,7 +100,8 @@ type Shard interface {
 
 	// RowStep is one PPG step with every row a term of its own. Row j's argument is
 	// v_j = v + α(β_j a_j − u); its prox is v_j − αβ_j a_j for the new β_j, and dst is
-	// the mean of those. It returns the means of |β_j a_j|² and of |Δβ_j a_j|².
+	// the mean of those. It returns the means of |β_j a_j|² and of |Δβ_j a_j|². Any
+	// weights should average to about one.
 	RowStep(dst, v []float64, alpha float64) (size, change float64)
 
 	// Gradient sets β_j = ℓ'(a_j·x, y_j) and dst = u = ∇g(x).

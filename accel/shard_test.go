@@ -72,6 +72,7 @@ func onEachBed(t *testing.T, test func(t *testing.T, b *bed)) {
 							b.data.Weights = append(b.data.Weights, 0.7*float64(j%4))
 							b.data.Offsets = append(b.data.Offsets, 0.5*b.random.NormFloat64())
 						}
+						floats.Scale(float64(len(b.rows))/floats.Sum(b.data.Weights), b.data.Weights)
 					}
 					if b.Shard = newSerial(b.data); threads > 1 {
 						spread := newThreaded(b.data, threads)
