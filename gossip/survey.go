@@ -196,9 +196,7 @@ func (a *answer) merge(o *answer, asked *ask, merger *ppg.Participant) {
 // mergeCensus keeps the latest of everything that the peers hold.
 func (a *answer) mergeCensus(o *answer) {
 	a.plans = [2]uint64{min(a.plans[0], o.plans[0]), max(a.plans[1], o.plans[1])}
-	if o.newcomer.born > a.newcomer.born {
-		a.newcomer = o.newcomer
-	}
+	a.newcomer = a.newcomer.younger(o.newcomer)
 	generations := max(a.progress.generations, o.progress.generations)
 	if o.progress.at > a.progress.at {
 		a.progress = o.progress

@@ -72,16 +72,8 @@ func (m *Message) code(c *coder) {
 	case kindAnswer:
 		filled(c, &m.answer).code(c)
 		c.require(m.topic == topicSurvey && m.answer.purpose != forLap || m.topic == topicLap && m.answer.purpose == forLap)
-	case kindRefuse:
-		filled(c, &m.extra).theirs.code(c)
-		c.bool(&m.settled)
-	case kindNews, kindDigest, kindRoster:
-		c.uint64(&filled(c, &m.extra).hash)
-		codeList(c, &m.members, (*Member).code)
-	case kindEvict:
-		codeText(c, &filled(c, &m.extra).reason)
-	case kindOutcome:
-		filled(c, &filled(c, &m.extra).outcome).code(c)
+	default:
+		m.codeExtra(c)
 	}
 }
 
@@ -123,15 +115,8 @@ func (a *ask) code(c *coder) {
 	switch a.purpose {
 	case forCensus:
 		c.uint64(&a.roster)
-		codeWords(c, &a.absent)
-		codeInt(c, &a.root, math.MaxUint64)
-		codeList(c, &a.broken, func(pair *[2]ID, c *coder) {
-			codeInt(c, &pair[0], math.MaxUint64)
-			codeInt(c, &pair[1], math.MaxUint64)
-		})
-		c.require(len(a.broken) <= maxBroken)
+		a.viewKey.code(c)
 		c.int(&a.home)
-		c.require(!c.reading() || slices.IsSorted(a.absent))
 	case forQuery:
 		codeInt(c, &a.query, math.MaxUint8)
 		c.compact(&a.args)
@@ -167,8 +152,7 @@ func (a *answer) code(c *coder) {
 		c.uint64(&a.boot)
 		c.uint64(&a.plans[0])
 		c.uint64(&a.plans[1])
-		codeInt(c, &a.newcomer.id, math.MaxUint64)
-		c.uint64(&a.newcomer.born)
+		a.newcomer.code(c)
 		a.progress.code(c)
 		if c.flag(a.accepted != nil) {
 			filled(c, &a.accepted).code(c)
@@ -198,17 +182,6 @@ func (p *progress) code(c *coder) {
 func (p *proposal) code(c *coder) {
 	p.gen.code(c)
 	filled(c, &p.outcome).code(c)
-}
-
-func (m *Member) code(c *coder) {
-	codeInt(c, &m.ID, math.MaxUint64)
-	codeText(c, &m.Name)
-	c.uint64(&m.Shard)
-	c.int(&m.Rows)
-	c.uint64(&m.Born)
-	codeText(c, &m.Contact)
-	c.uint64(&m.version)
-	c.bool(&m.gone)
 }
 
 func (t *Traffic) code(c *coder) {
@@ -250,12 +223,7 @@ func (o *Outcome) code(c *coder) {
 		c.int(&a.Rows)
 	})
 	if c.flag(o.shards != nil) {
-		codeList(c, &o.shards, func(s *heldShard, c *coder) {
-			c.uint64(&s.shard)
-			codeInt(c, &s.holder, math.MaxUint64)
-			c.uint64(&s.version)
-		})
-		c.require(o.shards != nil)
+		o.codeShards(c)
 		c.bytes(&o.Plan)
 		o.Traffic.code(c)
 		c.floats(&o.Score)
