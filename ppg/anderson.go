@@ -30,19 +30,23 @@ const (
 	andersonSetback = 4
 )
 
-// memoryFor shortens the history where three vectors a lap at every peer would pass 2 GB.
+// memoryFor shortens the history where all peers' together, at 12 bytes a number, would pass 3.5 GB.
 func memoryFor(peers, dim int) int {
-	return int(min(andersonMemory, max(2, 2e9/(24*float64(peers)*float64(dim)))))
+	return int(min(andersonMemory, max(2, 3.5e9/(12*float64(peers)*float64(dim)))))
 }
 
-// mix sets dst to the weighted mean of the last len(weights) vectors. It adds up their
-// differences from the newest, so that large weights lose few digits.
-func mix(dst, scratch []float64, vectors [][]float64, weights []float64) {
-	vectors = vectors[len(vectors)-len(weights):]
-	newest := vectors[len(vectors)-1]
+// meanWeightFor returns how much the move of z̄ counts in a lap's residual, beside the peers' δ.
+// With many peers, nearly all of δ is their own slopes settling, which cancels in z̄ and says
+// little about x. Weights that heeded only that would leave the slow moves of x unextrapolated.
+func meanWeightFor(peers int) float64 { return float64(min(4, peers/128)) }
+
+// mix sets dst to the weighted mean of some vectors. It adds up their differences from the
+// last, so that large weights lose few digits.
+func mix(dst, scratch, weights []float64, vector func(j int) []float64) {
+	newest := vector(len(weights) - 1)
 	copy(dst, newest)
 	for j, weight := range weights[:len(weights)-1] {
-		simd.Difference(scratch, vectors[j], newest, 1)
+		simd.Difference(scratch, vector(j), newest, 1)
 		simd.Axpy(weight, scratch, dst)
 	}
 }
@@ -56,59 +60,42 @@ func remember(vectors [][]float64, keep int, v []float64) [][]float64 {
 	return append(slices.Delete(vectors, 0, len(vectors)-keep), append(spare, v...))
 }
 
-// A history is a peer's side of the acceleration: what its last visits left, oldest first.
-type history struct {
-	z, delta [][]float64
-	// roundoff has as many entries as z, or none while the peer has never rounded.
-	roundoff [][]float64
-}
-
-// resume mixes z and the roundoff as the token says, and reports whether the history reaches
-// back that far. roundoff may be nil. It is still the last visit's, and only now complete.
-func (h *history) resume(t *Token, z, roundoff, scratch []float64) bool {
-	if max(len(t.Weights), len(t.Products)-1) > len(h.z) {
-		return false
-	}
-	if roundoff != nil && len(h.z) > 0 {
-		for len(h.roundoff) < len(h.z)-1 {
-			h.roundoff = append(h.roundoff, make([]float64, len(z)))
-		}
-		h.roundoff = remember(h.roundoff, len(h.z)-1, roundoff)
-	}
-	if len(t.Weights) > 0 {
-		mix(z, scratch, h.z, t.Weights)
-		if roundoff != nil {
-			mix(roundoff, scratch, h.roundoff, t.Weights)
-		}
-	}
-	return true
-}
-
-// record adds a visit's result, and the peer's share of the products to the token.
-func (h *history) record(t *Token, z, delta []float64, weight float64) {
-	if len(t.Products) == 0 {
-		*h = history{}
-		return
-	}
-	keep := len(t.Products) - 1
-	h.z, h.delta = remember(h.z, keep, z), remember(h.delta, keep, delta)
-	for j, past := range h.delta {
-		t.Products[j] += weight * simd.Dot(past, delta, past)
-	}
-}
-
 // anderson is the controller's side of the acceleration.
 type anderson struct {
 	memory   int         // the most laps to mix; zero turns it off
 	means    [][]float64 // z̄ after each lap
 	products [][]float64 // products[j][k] = Σ_i w_i δ_ij·δ_ik, for laps k ≤ j
+
+	// If meanWeight is not zero, the products also hold that times those of z̄'s moves.
+	meanWeight float64
+	start      []float64   // z̄ as the lap set out
+	moves      [][]float64 // of z̄ in each lap
 }
 
 // forget makes the coming lap the first of a new history. It still starts from the token's mix.
 func (a *anderson) forget(t *Token) {
-	a.means, a.products, t.Products = nil, nil, nil
+	a.means, a.moves, a.products, t.Products = nil, nil, nil, nil
 	if a.memory > 0 {
 		t.Products = make([]float64, 1)
+	}
+	a.noteStart(t)
+}
+
+func (a *anderson) noteStart(t *Token) {
+	if a.meanWeight > 0 {
+		a.start = append(a.start[:0], t.Z...)
+	}
+}
+
+// addMeanProducts adds z̄'s part to the products of the lap that the token has ended.
+func (a *anderson) addMeanProducts(t *Token) {
+	if a.meanWeight == 0 {
+		return
+	}
+	move := floats.SubTo(a.start, t.Z, a.start)
+	a.moves = remember(a.moves, len(t.Products)-1, move)
+	for j, past := range a.moves {
+		t.Products[j] += a.meanWeight * floats.Dot(past, move)
 	}
 }
 
@@ -117,6 +104,7 @@ func (a *anderson) extrapolate(t *Token) {
 	if len(t.Products) == 0 {
 		return
 	}
+	a.addMeanProducts(t)
 	row := t.Products
 	if last := len(a.products) - 1; last >= 0 && row[len(row)-1] > andersonSetback*a.products[last][last] {
 		row = row[len(row)-1:]
@@ -133,8 +121,9 @@ func (a *anderson) extrapolate(t *Token) {
 	if t.Weights != nil {
 		scratch := make([]float64, len(t.Z))
 		t.Z = make([]float64, len(t.Z))
-		mix(t.Z, scratch, a.means, t.Weights)
+		mix(t.Z, scratch, t.Weights, func(j int) []float64 { return a.means[j] })
 	}
+	a.noteStart(t)
 }
 
 // weights minimises cᵀGc subject to Σc = 1, for the Gram matrix G of the residuals. It

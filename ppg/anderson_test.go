@@ -2,6 +2,7 @@ package ppg
 
 import (
 	"math"
+	"math/rand/v2"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -24,13 +25,17 @@ func newMixer(dim int) *mixer {
 // lap moves z by the δ that step gives for it.
 func (m *mixer) lap(t *testing.T, step func(z []float64) []float64) {
 	t.Helper()
-	if !m.resume(&m.token, m.z, nil, make([]float64, len(m.z))) || !floats.EqualApprox(m.z, m.token.Z, 1e-12) {
+	scratch := make([]float64, len(m.z))
+	if m.token.Weights != nil {
+		m.mix(m.token.Weights, m.z, nil, scratch)
+	}
+	if !m.reaches(&m.token) || !floats.EqualApprox(m.z, m.token.Z, 1e-12) {
 		t.Fatalf("the peer starts from %v, and the token from %v", m.z, m.token.Z)
 	}
 	delta := step(m.z)
 	floats.Add(m.z, delta)
 	floats.Add(m.token.Z, delta)
-	m.record(&m.token, m.z, delta, 1)
+	m.record(&m.token, m.z, delta, scratch, 1)
 	m.extrapolate(&m.token)
 }
 
@@ -74,12 +79,44 @@ func TestAndersonHasBoundedMemoryAndSurvivesAStandstill(t *testing.T) {
 	m := newMixer(1)
 	for range 3 * andersonMemory {
 		m.lap(t, by(0))
-		if m.token.Z[0] != 0 || max(len(m.means), len(m.history.z), len(m.delta)) > andersonMemory {
+		if m.token.Z[0] != 0 || max(len(m.means), m.room) > andersonMemory {
 			t.Fatalf("moved to %v, with %d laps in memory", m.token.Z, len(m.means))
 		}
 	}
-	if got := memoryFor(1_000_000, 33); got >= andersonMemory || got < 2 {
+	if got := memoryFor(1_000_000, 123); got >= andersonMemory || got < 2 {
 		t.Errorf("a million peers keep %d laps", got)
+	}
+}
+
+// A peer's share of the token is rho·z less its roundoff. Mixing must give the mix of the
+// shares to the last digits, though the history rounds, wraps round and grows.
+func TestAHistoryMixesSharesExactly(t *testing.T) {
+	const dim, rho = 40, 1e-3
+	random := rand.New(rand.NewPCG(1, 2))
+	draw := func() (v []float64) {
+		for range dim {
+			v = append(v, random.NormFloat64())
+		}
+		return v
+	}
+	var h history
+	var shares [][]float64
+	scratch := make([]float64, dim)
+	for lap := range 20 {
+		z, roundoff, kept := draw(), draw(), min(lap+1, andersonMemory)
+		h.record(&Token{Products: make([]float64, kept)}, z, draw(), scratch, 1e-9) // so light a peer starts with little room
+		h.completeLast(roundoff, scratch, rho)
+		shares = append(shares, floats.AddScaledTo(make([]float64, dim), roundoff, -rho, z))
+
+		weights, want := draw()[:kept], make([]float64, dim)
+		weights[0] += 1 - floats.Sum(weights)
+		for j, share := range shares[len(shares)-kept:] {
+			floats.AddScaled(want, weights[j], share)
+		}
+		h.mix(weights, z, roundoff, scratch)
+		if floats.AddScaled(roundoff, -rho, z); floats.Distance(roundoff, want, 2) > 1e-13 {
+			t.Fatalf("after lap %d the share is off by %g", lap, floats.Distance(roundoff, want, 2))
+		}
 	}
 }
 

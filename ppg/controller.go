@@ -180,7 +180,7 @@ func (c *Controller) weighed(r Reply) *Survey {
 	peers, family := int(r.Sum[0]), r.Max[0] != 0
 	c.anderson.memory = 0
 	if (c.options.Method == PPG || c.options.Order == Tour) && !c.options.Plain && !family {
-		c.anderson.memory = memoryFor(peers, c.own.problem.Dim)
+		c.anderson.memory, c.anderson.meanWeight = memoryFor(peers, c.own.problem.Dim), meanWeightFor(peers)
 	}
 	return gatherToken(c.own.problem, c.options, c.lap, r, c.started)
 }
@@ -218,7 +218,7 @@ func (c *Controller) checked(v Verdict) {
 	if v.Status == Limit && c.lap >= slowLaps && problem.SlowCause != "" {
 		v.Reason += "; " + c.slowCause()
 	}
-	if problem.Recondition != nil && c.own.source != nil && c.question == nil && v.X != nil && v.Status == "" && !c.options.Plain {
+	if problem.Recondition != nil && c.own.source != nil && c.question == nil && v.X != nil && v.Status == "" && c.mayRecondition() {
 		c.question = problem.Recondition(v, c.lap)
 	}
 	switch {
@@ -231,6 +231,15 @@ func (c *Controller) checked(v Verdict) {
 	default:
 		c.end(v)
 	}
+}
+
+// mayRecondition reports whether slow progress could be the plan's fault. Many thin terms take
+// as many times more laps as they shorten the step, whatever the plan.
+func (c *Controller) mayRecondition() bool {
+	const usualLaps = 16
+	problem := c.own.problem
+	slowdown := firstStep(problem, 0) / thinStep(problem, c.network.peers)
+	return !c.options.Plain && float64(c.lap-c.planLap) >= usualLaps*slowdown
 }
 
 func (c *Controller) summed(r Reply) *Survey {

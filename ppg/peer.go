@@ -70,9 +70,15 @@ func (w *Workspace) fit(d int) {
 //	z_i += x_i − x;  z̄ += w_i (x_i − x)
 func (p *Peer) Visit(t *Token, w *Workspace) {
 	w.fit(len(p.z))
-	if !p.history.resume(t, p.z, p.roundoff, w.v) {
+	if !p.history.reaches(t) {
 		t.Motion.Energy = math.Inf(1) // z̄ has been mixed, and this z_i cannot be
 		return
+	}
+	if p.roundoff != nil {
+		p.history.completeLast(p.roundoff, w.v, p.weight/p.alpha)
+	}
+	if len(t.Weights) > 0 {
+		p.history.mix(t.Weights, p.z, p.roundoff, w.v)
 	}
 	if p.roundoff != nil {
 		simd.Axpy(1/t.Rho, p.roundoff, t.Z)
@@ -88,9 +94,9 @@ func (p *Peer) Visit(t *Token, w *Workspace) {
 	}
 	p.proxStep(w)
 	simd.Axpy(p.relax, w.delta, p.z)
-	p.history.record(t, p.z, w.delta, p.weight)
 	p.changes = t.Changes
 	t.Motion.add(p.observe(w))
+	p.history.record(t, p.z, w.delta, w.v, p.weight)
 	p.clearPrivate(w.delta)
 	simd.Axpy(p.relax*p.weight/(p.alpha*t.Rho), w.delta, t.Z)
 }

@@ -104,6 +104,10 @@ type Problem struct {
 	// TotalStep, if not zero, bounds the first step times the number of terms, when those are
 	// over 64. The less data a term has, the further a long step throws its x_i from x.
 	TotalStep float64
+	// ThinStep, if not zero, bounds the first step times the square root of the number of terms,
+	// when those are over 64. The less data a term has, the more sharply it curves in a few
+	// directions, and the more slowly its slope settles under a long step.
+	ThinStep float64
 	// MaxStep, if not zero, bounds the automatic step.
 	MaxStep float64
 	// Floor is an error in the objective so small that it counts as none, for an optimum
@@ -129,7 +133,7 @@ type Problem struct {
 	// that it returns reopens the [Source]s' agreement, and the job goes on under the new plan.
 	Revise func(v Verdict, lap int) (question []byte)
 	// Recondition is Revise for a new plan that changes only the speed. It sees the checks that
-	// do not end the run, and none under Options.Plain.
+	// do not end the run, but none under Options.Plain, and few early ones if ThinStep binds.
 	Recondition func(v Verdict, lap int) (question []byte)
 	// FinalSums, if set, is put to every [Witness] at the solution. See Verdict.Sums.
 	FinalSums []float64

@@ -53,6 +53,14 @@ func firstStep(problem *Problem, inUse float64) float64 {
 	return 1
 }
 
+// thinStep returns the longest first step that suits so many terms.
+func thinStep(problem *Problem, terms int) float64 {
+	if problem.ThinStep == 0 || terms <= 64 {
+		return math.Inf(1)
+	}
+	return problem.ThinStep / math.Sqrt(float64(terms))
+}
+
 // stepBound keeps the step inside the paper's α < 3/(2L), and finite.
 func stepBound(problem *Problem, lipschitz float64) float64 {
 	bound := min(1e12*firstStep(problem, 0), 1.45/lipschitz)

@@ -187,6 +187,9 @@ func gatherToken(problem *Problem, options Options, lap int, weighed Reply, done
 		if peers := weighed.Sum[0]; inUse == 0 && problem.TotalStep > 0 && peers > 64 {
 			t.Alpha = min(t.Alpha, problem.TotalStep/peers)
 		}
+		if inUse == 0 {
+			t.Alpha = min(t.Alpha, thinStep(problem, int(weighed.Sum[0])))
+		}
 	}
 	return &Survey{Query{Kind: QueryRebuild, Args: []float64{weighed.Sum[1], t.Alpha}}, func(r Reply) *Survey {
 		t.Z, t.Rho = r.Sum[:problem.Dim], r.Sum[problem.Dim]

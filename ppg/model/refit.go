@@ -31,6 +31,7 @@ const (
 // the gap is still wide, or the objective still moves by a hundredth from check to check.
 func (a *agreed) refitter(spec Spec, fill float64) func(ppg.Verdict, int) []byte {
 	price, before := float64(a.width())/float64(a.classes()), math.Inf(1)
+	outliers := spec.resistsOutliers() // a copy of the Spec would be much of a simulated peer's memory
 	return func(v ppg.Verdict, lap int) []byte {
 		due := price
 		if v.Gap > 0.03 || math.Abs(v.Objective-before) > 0.01*v.Objective {
@@ -40,13 +41,13 @@ func (a *agreed) refitter(spec Spec, fill float64) func(ppg.Verdict, int) []byte
 		if float64(lap-a.Lap) < (minPlanLaps+due)*math.Pow(1.2, float64(a.Refits)) || !(v.Objective > 0) {
 			return nil
 		}
-		question, _ := a.refitQuestion(spec, v, lap).MarshalBinary() // its numbers are finite
+		question, _ := a.refitQuestion(v, lap, outliers).MarshalBinary() // its numbers are finite
 		return question
 	}
 }
 
 // refitQuestion returns a plan with no metric yet, whose start is the verdict's point.
-func (a *agreed) refitQuestion(spec Spec, v ppg.Verdict, lap int) *plan {
+func (a *agreed) refitQuestion(v ppg.Verdict, lap int, outliers bool) *plan {
 	p := &plan{schema: a.schema, planScalars: a.planScalars, metric: metric{Kept: a.metric.Kept}}
 	if p.metric.Kept == nil {
 		for k := range a.schema.Width {
@@ -54,7 +55,7 @@ func (a *agreed) refitQuestion(spec Spec, v ppg.Verdict, lap int) *plan {
 		}
 	}
 	p.Stage, p.Refits, p.Lap, p.Objective, p.Peers = stageFactor, a.Refits+1, lap, v.Objective, 0
-	if spec.resistsOutliers() {
+	if outliers {
 		p.Stage = stageSpread
 	}
 	for y := range slices.Chunk(v.X, a.block()) {
