@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/ppgnode/ppgnode/gossip"
-	"github.com/ppgnode/ppgnode/internal/show"
 	"github.com/ppgnode/ppgnode/ppg"
 )
 
@@ -43,15 +42,11 @@ type engine struct {
 
 func runProtocol(ctx context.Context, s *setup) (*Result, error) {
 	e := &engine{
-		setup: s, fabric: newFabric(s), patience: s.Network.patience(), hosts: make([]host, s.Peers),
+		setup: s, fabric: newFabric(s), patience: s.Network.patience(s.Peers), hosts: make([]host, s.Peers),
 		dice: rand.New(rand.NewPCG(s.Seed, forFaults)),
 	}
 	e.observer = newObserver(s, e.fabric, new(judge))
-	members := make([]gossip.Member, s.Peers)
-	for k := range members {
-		members[k] = gossip.Member{ID: gossip.ID(k), Name: show.PeerName(k), Rows: s.rows(k)}
-	}
-	e.roster = gossip.NewRoster(members)
+	e.roster = gossip.NewRoster(s.members())
 	for k := range e.hosts {
 		e.hosts[k] = host{engine: e, id: k}
 		e.hosts[k].start()

@@ -17,6 +17,7 @@ const (
 	forPartitions
 	forBoots
 	forMethod
+	forSites
 )
 
 const (
@@ -81,7 +82,11 @@ func (f *fabric) send(now time.Duration, from, to int, class gossip.Class, bytes
 	if !known {
 		leaves += f.greet(from, to) // a dial does not hold up the peer's other streams
 	}
-	s.last = max(s.last, leaves+f.Latency+time.Duration(f.random.ExpFloat64()*float64(f.Jitter)))
+	p := f.path(from, to)
+	s.last = max(s.last, leaves+p.latency+time.Duration(f.random.ExpFloat64()*float64(p.jitter)))
+	if p.bandwidth > 0 {
+		s.last += seconds(float64(bytes) / p.bandwidth)
+	}
 	return s.last
 }
 
@@ -92,7 +97,7 @@ func (f *fabric) openAhead(now time.Duration, from, to int) {
 	}
 	s, known := f.open(from, to)
 	if !known {
-		s.last = now + f.greet(from, to) + f.Latency
+		s.last = now + f.greet(from, to) + f.path(from, to).latency
 	}
 }
 
@@ -121,11 +126,12 @@ func (f *fabric) greet(from, to int) time.Duration {
 	f.count(to, gossip.ClassMembership, welcomeBytes)
 	f.loads[to].Received[gossip.ClassMembership] += greetingBytes
 	f.loads[from].Received[gossip.ClassMembership] += welcomeBytes
+	out, back := f.path(from, to), f.path(to, from)
 	if _, _, connected := f.find(to, from); connected {
-		return 2 * f.Latency
+		return out.latency + back.latency
 	}
 	f.traffic.Connections++
-	return f.Connect + 2*f.Latency
+	return (out.connect+back.connect)/2 + out.latency + back.latency
 }
 
 func (f *fabric) set(from, to int) []stream { return f.streams[(from*f.sets+to%f.sets)*ways:][:ways] }

@@ -42,6 +42,20 @@ func TestLinkTimes(t *testing.T) {
 	want("work", f.work(0, 5000), 5*ms)
 }
 
+func TestALinkHasItsOwnLatencyAndBandwidth(t *testing.T) {
+	f := testFabric(4, 0)
+	f.Links = &Links{Names: []string{"a", "b"}, Between: [][]Link{{{}, {50 * ms, 1e5}}, {{Latency: 30 * ms}, {}}}}
+	send := func(now time.Duration, from, to int) time.Duration {
+		return f.send(now, from, to, gossip.ClassToken, 2000) - now
+	}
+	// The first three open a connection; the last two queue for the slow link.
+	got := []time.Duration{send(0, 0, 2), send(1000*ms, 0, 3), send(2000*ms, 1, 2), send(3000*ms, 0, 3), send(3000*ms, 0, 3)}
+	want := []time.Duration{(2 + 100 + 20 + 10) * ms, (2 + 400 + 80 + 50 + 20) * ms, (2 + 400 + 80 + 30) * ms, (2 + 50 + 20) * ms, (2 + 50 + 40) * ms}
+	if !slices.EqualFunc(got, want, func(a, b time.Duration) bool { return (a - b).Abs() < 10 }) {
+		t.Errorf("the messages take %v, want %v", got, want)
+	}
+}
+
 func TestJitterKeepsOrder(t *testing.T) {
 	f := testFabric(2, 50*ms)
 	var arrivals []time.Duration

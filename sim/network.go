@@ -14,6 +14,8 @@ type Network struct {
 	Connect time.Duration
 	// Bandwidth is the bytes a second that each peer can send, and also receive.
 	Bandwidth float64
+	// Links, if set, gives pairs of peers latencies and bandwidths of their own.
+	Links *Links
 
 	// Speed is how many stored numbers a peer works through in a second.
 	Speed float64
@@ -50,11 +52,16 @@ func (n Network) Validate() error {
 		return fmt.Errorf("stragglers is %v; it must be a share from 0 to 1", n.Stragglers)
 	case n.Stragglers > 0 && !(n.Slowdown >= 1 && n.Slowdown <= 1e4):
 		return fmt.Errorf("slowdown is %v; it must be from 1 to 10000", n.Slowdown)
+	case n.Links != nil:
+		return n.Links.validate()
 	}
 	return nil
 }
 
 // patience is gossip.Config.Patience, as a sensible operator would set it.
-func (n Network) patience() time.Duration { return max(3*time.Second, 20*(n.Latency+n.Jitter)) }
+func (n Network) patience(peers int) time.Duration {
+	_, slowest := n.delays(peers)
+	return max(3*time.Second, 20*slowest)
+}
 
 func seconds(s float64) time.Duration { return time.Duration(s * float64(time.Second)) }

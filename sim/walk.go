@@ -2,6 +2,7 @@ package sim
 
 import (
 	"github.com/ppgnode/ppgnode/internal/draw"
+	"github.com/ppgnode/ppgnode/internal/graph"
 	"github.com/ppgnode/ppgnode/ppg"
 )
 
@@ -34,17 +35,10 @@ func (w *World) Walk(peer int) int {
 // planTour draws the tour and, as the protocol does, opens its connections side by side.
 func (w *World) planTour() {
 	current := leg{0}
-	if w.links == nil {
-		for _, k := range w.Random.Perm(len(w.clocks) - 1) {
-			w.tour, current = append(w.tour, append(current, k+1)), leg{k + 1}
-		}
-		current = append(current, 0)
-	} else {
-		for _, stop := range w.links.Tours(w.links.Root(0), 1, w.setup.Seed)[0][1:] {
-			current = append(current, int(stop.Vertex))
-			if stop.Visit {
-				w.tour, current = append(w.tour, current), leg{int(stop.Vertex)}
-			}
+	for _, stop := range w.drawStops() {
+		current = append(current, int(stop.Vertex))
+		if stop.Visit {
+			w.tour, current = append(w.tour, current), leg{int(stop.Vertex)}
 		}
 	}
 	w.tour = append(w.tour, current)
@@ -53,4 +47,18 @@ func (w *World) planTour() {
 			w.fabric.openAhead(w.clocks[way[k]], way[k], to)
 		}
 	}
+}
+
+// drawStops returns a tour's stops after the first, which is at peer 0.
+func (w *World) drawStops() (stops []graph.Stop) {
+	if w.links != nil {
+		return w.links.Tours(w.links.Root(0), 1, w.setup.Seed)[0][1:]
+	}
+	if sites := w.setup.siteNames(); sites != nil {
+		return graph.SiteTours(sites, 0, 1, w.setup.Seed)[0][1:]
+	}
+	for _, k := range w.Random.Perm(len(w.clocks) - 1) {
+		stops = append(stops, graph.Stop{Vertex: int32(k + 1), Visit: true})
+	}
+	return append(stops, graph.Stop{})
 }

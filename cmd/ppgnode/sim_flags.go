@@ -27,6 +27,7 @@ type simFlags struct {
 	maxTime                                    time.Duration
 	page, trace, plot                          string
 
+	linkFlags
 	preset              string
 	network             sim.Network
 	faults              sim.Faults
@@ -61,7 +62,9 @@ func (f *simFlags) bindWorld(flags *pflag.FlagSet) {
 	flags.Float64Var(&n.Speed, "speed", 0, "stored numbers that a peer works through in a second")
 	flags.Float64Var(&n.Stragglers, "stragglers", 0, "`share` of peers that compute slowly")
 	flags.Float64Var(&n.Slowdown, "slowdown", 10, "how many times as long those take")
-	job.SetHeading(flags, "The simulated network", "network", "latency", "jitter", "connect", "bandwidth", "speed", "stragglers", "slowdown")
+	f.bindLinks(flags)
+	job.SetHeading(flags, "The simulated network", "network", "latency", "jitter", "connect", "bandwidth", "speed", "stragglers", "slowdown",
+		"latencies", "links", "hide-sites")
 
 	flags.Float64Var(&f.faults.Drop, "drop", 0, "`probability` that a message is lost")
 	flags.StringSliceVar(&f.crashes, "crash", nil, "crash a peer: `PEER@AT[+FOR]`, such as 3@10s, holder@1m+5s or 0@1m+never")

@@ -80,6 +80,9 @@ func (s *simulation) plan() ([]simCell, error) {
 	if err := s.checkFiles(); err != nil {
 		return nil, err
 	}
+	if err := s.readLinks(); err != nil {
+		return nil, err
+	}
 	var cells []simCell
 	for _, name := range s.topologies {
 		edges, err := job.ReadTopology(name)
@@ -136,7 +139,7 @@ func (s *simulation) checkFiles() error {
 			return misusef("two outputs are both %s; name another file", path)
 		}
 		taken[filepath.Clean(path)] = true
-		if err := checkOutput(path, slices.Concat([]string{s.data}, s.files, s.topologies)...); err != nil {
+		if err := checkOutput(path, slices.Concat([]string{s.data, s.linkFile()}, s.files, s.topologies)...); err != nil {
 			return err
 		}
 	}

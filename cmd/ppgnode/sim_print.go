@@ -156,7 +156,11 @@ func (s *simulation) setting() string {
 	if s.files != nil {
 		shards = "one file a peer"
 	}
-	return strings.Join(append(parts, shards, s.preset+" network"), ", ")
+	network := s.preset + " network"
+	if file := s.linkFile(); file != "" {
+		network += " with the links of " + filepath.Base(file)
+	}
+	return strings.Join(append(parts, shards, network), ", ")
 }
 
 func commandLine(args []string) string {
