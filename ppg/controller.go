@@ -1,15 +1,12 @@
 package ppg
 
-import (
-	"fmt"
-)
-
 // A Controller decides what a job does next:
 //
-//	agree → start → lap, lap, … → check → final sums → end
-//	  ↑                ↑            │
-//	  │                └── not yet ─┤
-//	  └──────── a changed plan ─────┘
+//	agree → start → lap, lap, … → check → sequel → final sums → end
+//	  ↑                ↑            │       │
+//	  │                ├── not yet ─┘       │
+//	  │                └─── the next r ─────┤
+//	  └───────── a changed plan ────────────┘
 //
 // It does no I/O. [Solver] and package gossip only carry out its answers, so a job takes
 // the same steps in memory, on a network and in the simulator.
@@ -46,6 +43,7 @@ const (
 	lapping                 // take the token round once
 	rebuilding              // make z̄ afresh, and keep the token's other state
 	checking                // the stop rule
+	following               // the problem's sequel to a check that converged
 	summing                 // the problem's final sums, at the solution
 	ended
 )
@@ -85,6 +83,9 @@ func (c *Controller) Next() Step {
 	case agreeing:
 		return Step{Survey: Agreement(c.own.source, c.question, c.agreed)}
 	case starting:
+		if problem.Advance != nil && c.own.source != nil {
+			return Step{Survey: c.resumePath(c.weighed)}
+		}
 		return Step{Survey: &Survey{Query{Kind: queryWeigh}, c.weighed}}
 	case lapping:
 		return Step{Token: c.token}
@@ -92,6 +93,11 @@ func (c *Controller) Next() Step {
 		return Step{Survey: Start(problem, c.options, c.lap, c.rebuilt)}
 	case checking:
 		return Step{Survey: newCheck(problem, c.options, c.token, c.lap, c.network, c.checked)}
+	case following:
+		if survey := c.follow(problem.Follow(c.verdict, c.lap)); survey != nil {
+			return Step{Survey: survey}
+		}
+		return c.Next()
 	case summing:
 		return Step{Survey: &Survey{c.network.witnessQuery(Proof{Question: problem.FinalSums}), c.summed}}
 	}
@@ -203,17 +209,25 @@ func (c *Controller) rebuilt(fresh *Token) {
 }
 
 func (c *Controller) checked(v Verdict) {
-	c.question = nil
 	if len(c.token.Products) > 0 && c.step.checked(c.token) {
 		c.anderson.forget(c.token)
 	}
+	if v.Status == Converged && c.own.problem.Follow != nil {
+		c.verdict, c.stage = v, following
+		return
+	}
+	c.judged(v)
+}
+
+// judged chooses what comes after a check and its sequel.
+func (c *Controller) judged(v Verdict) {
+	c.question = nil
 	problem := c.own.problem
 	if problem.Revise != nil && c.own.source != nil && v.X != nil && v.Status != Failed && v.Status != Limit {
 		c.question = problem.Revise(v, c.lap)
 	}
 	if c.question != nil && c.lap >= c.options.MaxLaps {
-		v.Status, c.question = Limit, nil
-		v.Reason = fmt.Sprintf("stopped after %d laps, with more of the job to come; raise Options.MaxLaps", c.lap)
+		v, c.question = c.cutShort(v), nil
 	}
 	if v.Status == Limit && c.lap >= slowLaps && problem.SlowCause != "" {
 		v.Reason += "; " + c.slowCause()

@@ -102,7 +102,7 @@ func (l *localPeers) survey(s *Survey) error {
 
 func (l *localPeers) askAll(q Query) (Reply, error) {
 	switch q.Kind {
-	case queryDescribe, queryBuild:
+	case queryDescribe, queryBuild, queryProgress, queryAdvance:
 		return l.store.(participants).answer(q) // only participants have sources to agree with
 	case queryValue:
 		l.valued = q

@@ -103,6 +103,7 @@ type Verdict struct {
 	Reason string
 	// Warnings are what the last check learnt about the solution, such as that it is not unique.
 	Warnings []string
-	// Sums is the weighted sum of the terms' answers to Problem.FinalSums, if the run converged.
+	// Sums is the weighted sum of the terms' answers to Problem.FinalSums, if the run converged. A
+	// [Sequel] may put its own results here.
 	Sums []float64
 }

@@ -3,6 +3,7 @@ package ppg
 import (
 	"bytes"
 
+	"github.com/ppgnode/ppgnode/internal/blob"
 	"github.com/ppgnode/ppgnode/internal/show"
 )
 
@@ -59,16 +60,24 @@ func (p *Participant) Answer(q Query, w *Workspace) (Reply, error) {
 		return p.peer.weigh()
 	case p.peer == nil:
 		return Reply{}, errMalformed
+	case q.Kind == queryProgress:
+		return Reply{Data: blob.AppendFloats(nil, p.peer.progress)}, nil
+	case q.Kind == queryAdvance:
+		return Reply{}, p.advance(q.Args)
 	}
 	return p.peer.Answer(q, w)
 }
 
 // Merge adds other into r. Both must be replies to q, or mergers of such.
 func (p *Participant) Merge(q Query, r *Reply, other Reply) (err error) {
-	if q.Kind != queryDescribe {
-		return r.Merge(other)
+	switch {
+	case q.Kind == queryDescribe:
+		r.Data, err = p.source.Merge(q.Data, r.Data, other.Data)
+	case q.Kind != queryProgress:
+		err = r.Merge(other)
+	case len(other.Data) > len(r.Data):
+		r.Data = other.Data
 	}
-	r.Data, err = p.source.Merge(q.Data, r.Data, other.Data)
 	return err
 }
 

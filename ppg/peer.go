@@ -31,6 +31,7 @@ type Peer struct {
 	// What the last visit saw, for the step rule: x, and ∇f_i(x) plus g_i's subgradient.
 	lastX, lastU []float64
 
+	progress  []float64 // along the problem's path, as of the last move or a checkpoint
 	inflation float64   // of the point that a check judges
 	testimony Testimony // of the check in progress
 	history   history
@@ -181,6 +182,9 @@ func (p *Peer) startAt(x []float64) {
 // State returns a copy of everything that a warm start needs.
 func (p *Peer) State() []float64 {
 	state := slices.Concat([]float64{p.alpha, float64(p.changes), p.weight}, p.z, p.lastX, p.lastU)
+	if p.problem.Advance != nil {
+		state = slices.Concat(state, []float64{float64(len(p.progress))}, p.progress)
+	}
 	if s := p.stateful(); s != nil {
 		state = append(state, s.State()...)
 	}
@@ -199,6 +203,10 @@ func (p *Peer) Restore(state []float64) bool {
 	state = state[scalars:]
 	for _, vector := range [][]float64{p.z, p.lastX, p.lastU} {
 		state = state[copy(vector, state):]
+	}
+	if p.problem.Advance != nil && len(state) > 0 && state[0] >= 0 && state[0] < float64(len(state)) {
+		end := 1 + int(state[0])
+		p.progress, state = slices.Clone(state[1:end]), state[end:]
 	}
 	if s := p.stateful(); s != nil {
 		s.Restore(state)

@@ -137,6 +137,13 @@ type Problem struct {
 	Recondition func(v Verdict, lap int) (question []byte)
 	// FinalSums, if set, is put to every [Witness] at the solution. See Verdict.Sums.
 	FinalSums []float64
+	// Follow, if set, takes over from each check that converges, before Revise.
+	Follow func(v Verdict, lap int) Sequel
+
+	// Advance, if set, makes the problem one of a path of problems that differ only in r, which peers
+	// with [Source]s can follow. It returns the problem at the point that a Sequel.Progress names,
+	// with the same Terms, or nil if there is none. Progress grows in length along the path.
+	Advance func(progress []float64) *Problem
 }
 
 // NoFloor is the [Problem.Floor] that leaves only the relative tolerance.

@@ -25,6 +25,8 @@ const (
 	QueryRound                         // one round of synchronous PPG
 	queryDescribe                      // a Source's question
 	queryBuild                         // the plan; the reply is that to queryWeigh
+	queryProgress                      // the furthest point of a path that any peer has reached
+	queryAdvance                       // the point of the path to move to
 )
 
 // A Query is put to every peer. Z, if present, is a z̄.

@@ -16,6 +16,7 @@ type predict struct {
 	*job.Flags
 	console           *console
 	data, out, output string
+	site              string
 	json              bool
 }
 
@@ -36,6 +37,7 @@ func newPredict(out *console) *cobra.Command {
 	flags.StringVar(&p.out, "out", "", "write the predictions to this `file` (default: standard output)")
 	flags.BoolVar(&p.json, "json", false, "print only the metrics, as one JSON object")
 	flags.StringVar(&p.Label, "label", "", "the label's column, if it differs from the training file's")
+	flags.StringVar(&p.site, "site", "", "the `name` of the peer whose intercept applies, for a model fitted with --site-intercepts")
 	p.Bind(&p.Dialect)
 	_ = command.MarkFlagRequired("data")
 	command.RunE = func(command *cobra.Command, args []string) error { return p.run(command.Context(), args[0]) }
@@ -59,7 +61,7 @@ func (p *predict) run(ctx context.Context, path string) error {
 	if err != nil {
 		return err
 	}
-	predictions, warnings, err := m.Predict(table)
+	predictions, warnings, err := m.PredictAt(p.site, table)
 	if err != nil {
 		return err
 	}

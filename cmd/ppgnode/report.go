@@ -49,6 +49,9 @@ type report struct {
 	Validation   *model.Metrics `json:"validation,omitempty"`
 	Saved        string         `json:"out,omitempty"`
 
+	Inference *model.Inference `json:"inference,omitempty"`
+	Tuning    *model.Tuning    `json:"tuning,omitempty"`
+
 	model string // its description; empty for the other applications
 }
 
@@ -145,6 +148,16 @@ func (r *report) summarise(w io.Writer) {
 	}
 }
 
+// printTables writes those that the job has made, after its summary.
+func (r *report) printTables(w io.Writer) {
+	if r.Tuning != nil {
+		printTuning(w, r.Tuning)
+	}
+	if r.Inference != nil {
+		printInference(w, r.Inference)
+	}
+}
+
 // describeModel shows what the defaults and the labels made of the problem. A nil model has no description.
 func describeModel(m *model.Model) string {
 	if m == nil {
@@ -159,7 +172,15 @@ func describeModel(m *model.Model) string {
 			text += fmt.Sprintf(", %s %v", penalty.name, penalty.weight)
 		}
 	}
-	if classes := m.Schema.Classes; len(classes) == 2 {
+	if m.Tuning != nil {
+		text += " (by cross-validation)"
+	}
+	if len(m.Sites) > 1 {
+		text += fmt.Sprintf(", an intercept for each of %d sites", len(m.Sites))
+	}
+	if classes := m.Schema.Classes; m.Softmax != nil {
+		text += fmt.Sprintf("; %d classes", len(classes))
+	} else if len(classes) == 2 {
 		text += fmt.Sprintf("; class %.40s against %.40s", classes[1], classes[0])
 	} else if len(classes) > 2 {
 		text += fmt.Sprintf("; %d classes, each against the rest", len(classes))

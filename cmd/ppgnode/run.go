@@ -184,7 +184,7 @@ func (r *run) tally(t *training, o *gossip.Outcome) ([]float64, error) {
 	if err != nil {
 		return nil, err
 	}
-	predictions, warnings, err := m.Predict(table)
+	predictions, warnings, err := m.PredictAt(r.config.Name, table)
 	if err != nil {
 		return nil, err
 	}

@@ -88,6 +88,7 @@ func (s *simulation) printRun() error {
 	if r.Bits > 0 {
 		row("wire", "differences of %d bits a number", r.Bits)
 	}
+	r.printTables(os.Stdout)
 	return r.ending()
 }
 

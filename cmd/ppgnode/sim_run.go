@@ -24,7 +24,11 @@ import (
 func (s *simulation) findOptimum(ctx context.Context, cells []simCell) error {
 	hasLine := s.flags.Changed("stop-at")
 	needsTarget := !hasLine && slices.ContainsFunc(cells, func(c simCell) bool { return c.method.baseline != nil })
-	if !needsTarget && !s.traced() && !s.isStudy() {
+	if s.Tune != "" && (hasLine || needsTarget || s.traced()) {
+		return misusef("--tune solves many problems in turn, so it has no one optimum for baselines, --stop-at, or a report or trace of errors; " +
+			"leave those out, or give the penalty")
+	}
+	if s.Tune != "" || !needsTarget && !s.traced() && !s.isStudy() {
 		return nil
 	}
 	stop := s.console.follow(func() string { return "solving the pooled problem, to measure errors against" })

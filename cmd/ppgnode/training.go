@@ -139,6 +139,12 @@ func (t *training) save(r *report, o *gossip.Outcome, own []job.Data) error {
 		return err
 	}
 	r.Features, r.model = product.Features, describeModel(product.Model)
+	if m := product.Model; m != nil {
+		r.Inference, r.Tuning = m.Inference, m.Tuning
+		if m.Problem.Inference && m.Inference == nil {
+			t.console.warn("there is no table of standard errors, because the job did not end by proving its optimum")
+		}
+	}
 	t.console.warn(product.Warnings...)
 	t.console.warn(o.Warnings...)
 	if o.Score != nil && product.Model != nil {
@@ -174,6 +180,7 @@ func (t *training) print(r *report) error {
 	}
 	if r.Status != ppg.Failed {
 		r.summarise(os.Stdout)
+		r.printTables(os.Stdout)
 	}
 	return r.ending()
 }

@@ -22,8 +22,8 @@ type bend struct {
 }
 
 func newBend(spec Spec, p *plan) bend {
-	b := bend{loss: spec.loss(), rows: float64(p.schema.Rows), scale: 1}
-	objective := p.Objective / float64(p.classes())
+	b := bend{loss: spec.loss(), rows: float64(p.rows()), scale: 1}
+	objective := p.Objective / float64(p.losses())
 	switch b.loss.Kind {
 	case accel.Quantile:
 		b.scale = objective / min(b.loss.Param, 1-b.loss.Param)
@@ -51,8 +51,11 @@ func (b bend) ofRow(score, label float64) float64 {
 	case accel.Poisson:
 		// The fitted mean is on its way to the count.
 		return min(math.Exp(score), 10*(label+1)) + 1e-3*label + 1e-12
-	case accel.Logistic:
-		return secondDerivative(b.loss, score, label) + min(0.01, b.rows*b.barrier)/(1+score*score)
+	case accel.Gamma:
+		// Where the fit is right the curvature is one on average.
+		return min(label*math.Exp(-score), 10) + 0.01
+	case accel.Logistic, accel.Softmax:
+		return secondDerivative(accel.Loss{Kind: accel.Logistic}, score, label) + min(0.01, b.rows*b.barrier)/(1+score*score)
 	case accel.SquaredHinge:
 		if score*label < 1 {
 			return 2

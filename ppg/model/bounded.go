@@ -11,17 +11,6 @@ type boundedCertifier struct {
 	ppg.Certifier
 	structure []ppg.Proximable
 	bound     float64
-	atZero    float64 // at least the objective at zero
-}
-
-func newBoundedCertifier(a *agreed, spec Spec) *boundedCertifier {
-	low, high := a.schema.LabelMin-a.LabelShift, a.schema.LabelMax-a.LabelShift
-	if spec.Classifies() {
-		low, high = -1, 1
-	}
-	loss := spec.loss() // convex in the label
-	return &boundedCertifier{a.problem.Certifier, a.structure, spec.FusedBound,
-		float64(a.classes()) * max(loss.Value(0, low), loss.Value(0, high))}
 }
 
 func (c *boundedCertifier) Certify(x []float64, objective, enough float64, lap int) ppg.Proof {
@@ -31,7 +20,12 @@ func (c *boundedCertifier) Certify(x []float64, objective, enough float64, lap i
 			excess = max(excess, constraint.Violation(x))
 		}
 	}
-	return atMost(c.Certifier.Certify(x, objective, enough, lap), objective-c.atZero*excess/(c.bound+excess))
+	if excess == 0 {
+		return c.Certifier.Certify(x, objective, enough, lap)
+	}
+	return ask(func(atZero []float64) ppg.Proof {
+		return atMost(c.Certifier.Certify(x, objective, enough, lap), objective-atZero[0]*excess/(c.bound+excess))
+	}, askLossAtZero)
 }
 
 // atMost lowers the bound that a proof ends with to limit.

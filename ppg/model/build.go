@@ -1,8 +1,11 @@
 package model
 
 import (
+	"math"
 	"math/rand/v2"
 	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/ppgnode/ppgnode/accel"
 	"github.com/ppgnode/ppgnode/ppg"
@@ -40,38 +43,60 @@ func (s *source) buildTracked(plan []byte, terms int, prox proxOf) (*ppg.Problem
 
 // build deals the source's rows into at most the given number of terms.
 func (s *source) build(a *agreed, terms int, prox proxOf) (*ppg.Problem, error) {
-	all, err := s.encode(a.schema)
+	data, err := s.encode(a.plan)
 	if err != nil {
 		return nil, err
 	}
-	data := accel.Data{Matrix: a.metric.apply(all.Matrix), Bias: a.Bias, Loss: s.job.spec.loss()}
-	problem := a.problem
-	fill := float64(all.Rows*a.width()) / float64(data.Matrix.Stored()+all.Rows)
-	obstacle := a.refitObstacle(s.job.spec, fill)
-	if obstacle == "" && a.Refits < maxRefits {
-		problem.Recondition = a.refitter(s.job.spec, fill)
+	rows := len(data.Labels)
+	data.Matrix, data.Bias = a.metric.apply(data.Matrix), a.Bias
+	var built []ppg.Term
+	for i, places := range deal(rows, min(terms, rows)) {
+		own := data
+		if places != nil {
+			own = data.Subset(places)
+		}
+		own.Seed = uint64(i)
+		var folds []int
+		if a.Folds != nil {
+			folds = s.drawFolds(rows, a.folds()) // a job with folds has one term a source
+		}
+		built = append(built, s.job.term(a, own, folds, prox))
 	}
-	problem.SlowCause = a.slowCause(s.job.spec, obstacle)
-	if a.blocks != nil {
+	if len(built) == 1 {
+		built[0].Private = a.private(data.Matrix)
+	}
+	return a.problemOf(built, float64(rows*a.width())/float64(data.Matrix.Stored()+rows)), nil
+}
+
+// problemOf returns the plan's problem with the given terms. fill is how many times more numbers
+// their rows would take if they were dense.
+func (a *agreed) problemOf(terms []ppg.Term, fill float64) *ppg.Problem {
+	problem := a.problem
+	problem.Terms = terms
+	obstacle := a.refitObstacle(a.spec, fill)
+	if obstacle == "" && a.Refits < maxRefits {
+		problem.Recondition = a.refitter(a.spec, fill)
+	}
+	problem.SlowCause = a.slowCause(a.spec, obstacle)
+	if a.norms != nil {
 		// Each peer has a warm start of its own, so that a run does not depend on who shares a process.
 		r := newDensePenalty(a)
 		problem.R, problem.WarmR = r, true
-		problem.Certifier = &certifier{spec: s.job.spec, plan: a.plan, penalty: a.penalty, dense: r}
+		problem.Certifier = &certifier{spec: a.spec, plan: a.plan, penalty: a.penalty, dense: r}
 	}
-	for i, rows := range deal(all.Rows, min(terms, all.Rows)) {
-		data.Rows, data.Labels, data.Seed = rows, all.Labels, uint64(i)
-		if rows != nil {
-			data.Labels = make([]float64, len(rows))
-			for k, j := range rows {
-				data.Labels[k] = all.Labels[j]
+	if a.Folds != nil {
+		problem.Advance = func(progress []float64) *ppg.Problem {
+			next := a.at(progress)
+			if next == nil {
+				return nil
 			}
+			for _, term := range terms {
+				lossOf(term).penalty = next.penalty
+			}
+			return next.problemOf(terms, fill)
 		}
-		problem.Terms = append(problem.Terms, s.job.term(a, data, prox))
 	}
-	if len(problem.Terms) == 1 {
-		problem.Terms[0].Private = a.private(data.Matrix)
-	}
-	return &problem, nil
+	return &problem
 }
 
 // deal shares rows out at random among terms, in short runs that stay together in memory.
@@ -93,21 +118,33 @@ func deal(rows, terms int) [][]int32 {
 	return dealt
 }
 
-// term makes one term of the rows. Their labels are the data set's: class numbers, or values
-// that have not been shifted yet.
-func (j *Job) term(a *agreed, data accel.Data, prox proxOf) ppg.Term {
-	loss := &shardLoss{block: a.block(), scoreScale: a.ScoreScale, penalty: a.penalty}
-	labels := data.Labels
-	for class := range a.classes() {
-		data.Labels = a.targets(labels, class)
-		loss.classes = append(loss.classes, classLoss{data: data, shard: j.device.Load(data)})
+// term makes one term of rows that [source.encode] gave, now in the metric. folds has each row's, or is nil.
+func (j *Job) term(a *agreed, data accel.Data, folds []int, prox proxOf) ppg.Term {
+	loss := &shardLoss{block: a.lossDim(), weight: totalWeight(data), infers: a.spec.Inference, scoreScale: a.ScoreScale, penalty: a.penalty}
+	labels, rows := data.Labels, float64(len(data.Labels))
+	if data.Weights != nil {
+		data.Weights = floats.ScaleTo(make([]float64, len(labels)), rows/loss.weight, data.Weights)
+	}
+	if folds != nil {
+		loss.folds = &shardFolds{folds, data.Weights, a.Folds}
+	}
+	for fold := range a.folds() {
+		if folds != nil {
+			data.Weights = loss.folds.training(fold)
+		}
+		for class := range a.losses() / a.folds() {
+			if !a.Softmax {
+				data.Labels = eachRow(data, func(j int) float64 { return a.target(labels[j], class) })
+			}
+			loss.classes = append(loss.classes, classLoss{data: data, shard: j.device.Load(data)})
+		}
 	}
 	perRow := float64(data.Matrix.Stored())/float64(data.Matrix.Rows) + 1
-	term := ppg.Term{Weight: float64(len(labels)), Work: int(perRow*float64(len(labels))) * a.classes(), Witness: loss}
+	term := ppg.Term{Weight: loss.weight, Work: int(perRow*rows) * a.blocks(), Witness: loss}
 	var gs []ppg.Proximable
 	switch j.spec.Split {
 	case SplitGradient:
-		term.F = &smoothShard{shardLoss: loss, curvature: curvatureBound(data.Loss, a.schema.LabelMax)}
+		term.F = &smoothShard{shardLoss: loss, curvature: curvatureBound(data, a.schema.LabelMax)}
 	case SplitRows:
 		gs = append(gs, &rowByRow{shardLoss: loss})
 	default:
@@ -122,30 +159,15 @@ func (j *Job) term(a *agreed, data accel.Data, prox proxOf) ppg.Term {
 	return term
 }
 
-// targets returns the labels that a class's loss takes.
-func (p *plan) targets(labels []float64, class int) []float64 {
-	positive := float64(class)
-	if p.classes() == 1 {
-		positive = 1
-	}
-	targets := make([]float64, len(labels))
-	for j, y := range labels {
-		switch {
-		case len(p.schema.Classes) == 0:
-			targets[j] = y - p.LabelShift
-		case y == positive:
-			targets[j] = 1
-		default:
-			targets[j] = -1
-		}
-	}
-	return targets
-}
-
-// curvatureBound bounds the second derivative of ℓ. The poisson loss has no bound, so it takes one that holds
-// while no fitted mean passes twice the largest count.
-func curvatureBound(loss accel.Loss, largestLabel float64) float64 {
-	switch loss.Kind {
+// curvatureBound bounds the second derivative of ℓ. The losses with a log link have none. The poisson loss
+// takes one that holds while no fitted mean passes twice the largest count, and the gamma loss one that
+// holds while no label is twice as far above its mean as any is at the start.
+func curvatureBound(data accel.Data, largestLabel float64) float64 {
+	switch data.Loss.Kind {
+	case accel.Gamma:
+		return 2 * max(1, slices.Max(eachRow(data, func(j int) float64 { return data.Labels[j] * math.Exp(-data.Offset(j)) })))
+	case accel.Softmax:
+		return 0.5
 	case accel.Logistic:
 		return 0.25
 	case accel.SquaredHinge:

@@ -1,6 +1,7 @@
 package model
 
 import (
+	"fmt"
 	"math"
 	"slices"
 
@@ -62,8 +63,8 @@ func ask(then func(sum []float64) ppg.Proof, kind float64, parts ...[]float64) p
 
 // Screen knows that a total logistic loss below log 2 puts every row on its right side.
 func (c *certifier) Screen(objective float64) error {
-	if c.spec.unpenalised() && c.spec.loss().Kind == accel.Logistic && objective*float64(c.plan.schema.Rows) < math.Ln2 {
-		return errSeparable
+	if c.spec.unpenalised() && c.spec.probabilistic() && !hasOffsets(c.plan.schema) && objective < math.Ln2*c.plan.leastShare() {
+		return fmt.Errorf("the classes are linearly separable, so the %s loss has no finite optimum without a penalty; %s", c.spec.Loss, c.spec.remedy())
 	}
 	return nil
 }
@@ -93,7 +94,7 @@ func (c *certifier) Prove(claim ppg.Claim) ppg.Proof {
 			return a.prove()
 		})
 	}
-	if !c.spec.mayDiverge() || c.plan.classes() == 1 {
+	if !c.spec.mayDiverge() || c.plan.losses() == 1 {
 		return a.prove()
 	}
 	return ask(func(losses []float64) ppg.Proof {
@@ -125,8 +126,8 @@ func (a *attempt) prove() ppg.Proof {
 			inUse = append(inUse, k)
 		}
 	}
-	block := a.plan.block()
-	if systemSize(free, block) > maxSystem || a.ties != nil && block > a.plan.schema.Rows {
+	block := a.plan.lossDim()
+	if systemSize(free, block) > maxSystem || a.ties != nil && a.plan.block() > a.plan.rows() {
 		return a.screenColumns(func() ppg.Proof { return a.repairIteratively(a.diagnose) })
 	}
 	first := a.repair
@@ -179,14 +180,14 @@ func (a *attempt) repair(set []int, then func() ppg.Proof) ppg.Proof {
 // repairFrom is repair, given the answer to askCurvature.
 func (a *attempt) repairFrom(set []int, answer []float64, then func() ppg.Proof) ppg.Proof {
 	a.curvature = answer[len(set):]
-	a.multipliers.include(answer[:len(set)], a.curvature)
+	a.multipliers.include(answer[:len(set)], a.curvature, a.plan.lossDim())
 	return a.move(set, a.newtonStep(set, answer[:len(set)], a.curvature), then)
 }
 
 // newtonStep solves (H + l2) t = −(slope + ∇r(x)) on the set, class by class.
 func (a *attempt) newtonStep(set []int, slope, triangles []float64) (step []float64) {
 	r := a.penalty
-	for _, own := range byClass(set, a.plan.block(), a.plan.classes()) {
+	for _, own := range byClass(set, a.plan.lossDim(), a.plan.losses()) {
 		n := len(own)
 		h, rhs := slices.Clone(triangles[:gram.Size(n)]), make([]float64, n)
 		for i, k := range set[:n] {

@@ -14,7 +14,7 @@ import (
 
 // seekCollinear warns, at the end of a run, of columns whose effects cannot be told apart.
 func (a *attempt) seekCollinear() ppg.Proof {
-	block, rows := a.plan.block(), a.plan.schema.Rows
+	block, rows := a.plan.block(), a.plan.rows()
 	warn := func(warnings ...string) ppg.Proof {
 		proof := a.proof()
 		proof.Warnings = append(proof.Warnings, warnings...)
@@ -27,7 +27,7 @@ func (a *attempt) seekCollinear() ppg.Proof {
 		return warn(fmt.Sprintf("there are %d coefficients and only %d rows, so the fit is not unique; add Spec.L2", block, rows))
 	case gram.Size(block) > maxSystem:
 		return a.proof()
-	case a.curvature != nil:
+	case a.curvature != nil && !a.plan.Softmax:
 		// The repair's matrix weighs the rows unevenly, so it is singular whenever theirs is.
 		null := gram.NullSpace(a.curvature, block)
 		if null == nil || a.spec.loss().Kind == accel.Squared {
@@ -106,7 +106,7 @@ func dropBelow(share float64, v []float64) {
 // effects returns how much a direction in one class's variables changes the scores
 // through each of the user's features.
 func (p *plan) effects(direction []float64) []float64 {
-	effects, _ := p.metric.weights(direction[:p.width()], p.schema.Width)
+	effects, _ := p.metric.weights(direction[:p.width()], p.columns())
 	for k, scale := range p.metric.Scale {
 		effects[p.metric.Kept[k]] *= scale
 	}
@@ -130,7 +130,7 @@ func (p *plan) categorySpans() (spans [][2]int) {
 func (p *plan) nameFeatures(effects []float64) string {
 	const most = 8
 	var names []string
-	for k, name := range p.schema.FeatureNames() {
+	for k, name := range p.columnNames() {
 		if effects[k] != 0 {
 			names = append(names, fmt.Sprintf("%.60q", name))
 		}

@@ -34,10 +34,8 @@ func (p *plan) fitCurvature(spec Spec, all *gram.Factor) error {
 		floats.ScaleTo(t.Centre, 1/first[0], first[1:])
 	}
 	root := math.Sqrt(p.Curvature)
-	inverse := mat.NewDense(block, block, all.Inverse()).Slice(lead, block, lead, block)
-	rotation := diagonalising(inverse, spec.L2 > 0)
-	var basis mat.Dense
-	basis.Mul(inverse, rotation)
+	basis := mat.DenseCopyOf(mat.NewDense(block, block, all.Inverse()).Slice(lead, block, lead, block))
+	rotation := rotateForPenalties(basis, p.penalised(), spec.L2 > 0)
 	for k := range width {
 		for j := range k + 1 {
 			t.Scale[k] = math.Hypot(t.Scale[k], all.Row(lead + j)[lead+k]/root)
@@ -70,7 +68,9 @@ func (p *plan) addPenalties(spec Spec, all *gram.Factor) error {
 	for k := range units {
 		units[k] = make([]float64, block)
 		units[k][block-width+k] = 1
-		all.Add(spec.L2, units[k])
+		if k < p.penalised() {
+			all.Add(spec.L2, units[k])
+		}
 	}
 	blocks, err := penaltyBlocks(spec, p, units)
 	bend := newBend(spec, p)
@@ -80,24 +80,28 @@ func (p *plan) addPenalties(spec Spec, all *gram.Factor) error {
 			curvature += bend.ofNorm(b, slices.Concat(x[width:], x[:width]))
 		}
 		for _, row := range b.Rows {
-			all.Add(curvature/float64(p.classes()), row)
+			all.Add(curvature/float64(p.blocks()), row)
 		}
 	}
 	return err
 }
 
-// diagonalising returns the rotation V for which the columns of W·V are orthogonal, which keeps
-// the l2 penalty separable, or the identity if that is not needed.
-func diagonalising(w mat.Matrix, needed bool) mat.Matrix {
-	n, _ := w.Dims()
-	if !needed {
-		return mat.NewDiagDense(n, slices.Repeat([]float64{1}, n))
+// rotateForPenalties turns the variables of a basis so that the penalties leave those of the sites alone
+// and, if there is an l2 penalty, so that it stays separable. It returns the rotation.
+func rotateForPenalties(basis *mat.Dense, penalised int, l2 bool) *mat.Dense {
+	rotation := freeSites(basis, penalised)
+	if !l2 || penalised == 0 {
+		return rotation
 	}
+	// The columns of W·V are orthogonal, for the right singular vectors V of W.
 	var svd mat.SVD
-	var rotation mat.Dense
-	if !number.Finite(mat.Norm(w, 1)) || !svd.Factorize(w, mat.SVDThinV) {
-		return mat.NewDiagDense(n, slices.Repeat([]float64{math.NaN()}, n))
+	var singular mat.Dense
+	if w := basis.Slice(0, penalised, 0, penalised); !number.Finite(mat.Norm(w, 1)) || !svd.Factorize(w, mat.SVDThinV) {
+		basis.Set(0, 0, math.NaN())
+		return rotation
 	}
-	svd.VTo(&rotation)
-	return &rotation
+	svd.VTo(&singular)
+	rotateFirst(basis, &singular)
+	rotateFirst(rotation, &singular)
+	return rotation
 }

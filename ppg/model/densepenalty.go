@@ -14,7 +14,7 @@ import (
 // penaltyBlocks writes the l1, group and fused penalties as Σ_b λ_b |K_b y|, given the row that
 // makes each of the plan's kept coefficients from y.
 func penaltyBlocks(spec Spec, p *plan, coefficients [][]float64) (blocks []norms.Block, err error) {
-	for k, row := range coefficients {
+	for k, row := range coefficients[:p.penalised()] {
 		if spec.L1 > 0 {
 			blocks = append(blocks, norms.Block{Lambda: spec.L1, Rows: [][]float64{row}})
 		}
@@ -47,9 +47,9 @@ type densePenalty struct {
 }
 
 func newDensePenalty(a *agreed) *densePenalty {
-	r := &densePenalty{l2: a.penalty, blocks: a.blocks, block: a.block()}
-	for range a.classes() {
-		r.solvers = append(r.solvers, norms.NewSolver(a.blocks, a.penalty.l2[:a.block()]))
+	r := &densePenalty{l2: a.penalty, blocks: a.norms, block: a.block()}
+	for range a.blocks() {
+		r.solvers = append(r.solvers, norms.NewSolver(a.norms, a.penalty.l2[:a.block()]))
 	}
 	return r
 }
@@ -104,12 +104,13 @@ func (r *densePenalty) multipliers(y []float64, slack, stiffest float64) (all mu
 	return all
 }
 
-// include adds the multipliers to the rows' slope and to each class's H, on every coordinate.
-func (all multipliers) include(slope, triangles []float64) {
+// include adds the multipliers to the rows' slope and to each loss's H, on every coordinate.
+func (all multipliers) include(slope, triangles []float64, lossDim int) {
 	for _, m := range all {
 		for i, row := range m.Rows {
-			floats.AddScaled(slope[m.class*len(row):][:len(row)], m.mu[i], row)
-			gram.Add(triangles[m.class*gram.Size(len(row)):], m.freedom, row)
+			at := m.class * len(row)
+			floats.AddScaled(slope[at:][:len(row)], m.mu[i], row)
+			gram.Add(triangles[at/lossDim*gram.Size(lossDim):], m.freedom, slices.Concat(make([]float64, at%lossDim), row))
 		}
 	}
 }

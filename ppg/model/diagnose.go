@@ -1,7 +1,6 @@
 package model
 
 import (
-	"errors"
 	"fmt"
 	"math"
 
@@ -14,17 +13,22 @@ import (
 // faint is the share of a direction's largest effect below which an effect is taken for rounding.
 const faint = 1e-6
 
-var errSeparable = errors.New("the classes are linearly separable, so the logistic loss has no finite optimum without a penalty; add Spec.L2 or Spec.L1")
+// remedy says how to get a finite optimum.
+func (s Spec) remedy() string {
+	if s.Inference {
+		return "leave out or pool what gives the label away, or add Spec.L2 in place of Spec.Inference"
+	}
+	return "add Spec.L2"
+}
 
 // diagnose ends an attempt. Without a penalty, an objective near its infimum may still
 // come with coefficients that mean nothing: they may be on their way to infinity, or be
 // one choice among many. A penalised job is asked nothing.
 func (a *attempt) diagnose() ppg.Proof {
-	block := a.plan.block()
 	switch {
 	case !a.spec.unpenalised():
 		return a.proof()
-	case a.spec.mayDiverge() && a.plan.classes()*gram.Size(block) <= maxSystem && (a.proven() || !a.feasible):
+	case a.spec.mayDiverge() && a.plan.losses()*gram.Size(a.plan.lossDim()) <= maxSystem && (a.proven() || !a.feasible):
 		return a.seekEscape(a.settleCoefficients)
 	}
 	return a.settleCoefficients()
@@ -35,7 +39,7 @@ func (a *attempt) diagnose() ppg.Proof {
 // the directions that change no other row's score, and tries the parts of the Newton step
 // and of x that lie along those. It fails the run only if the rows confirm one.
 func (a *attempt) seekEscape(otherwise func() ppg.Proof) ppg.Proof {
-	block, step := a.plan.block(), a.step
+	block, step := a.plan.lossDim(), a.step
 	if step == nil {
 		step = make([]float64, len(a.X))
 	}
@@ -45,7 +49,7 @@ func (a *attempt) seekEscape(otherwise func() ppg.Proof) ppg.Proof {
 		}
 		return ask(func(matrices []float64) ppg.Proof {
 			var fromStep, fromX []float64
-			for c := range a.plan.classes() {
+			for c := range a.plan.losses() {
 				null := gram.NullSpace(matrices[c*gram.Size(block):], block)
 				fromStep = append(fromStep, gram.Project(null, step[c*block:][:block])...)
 				fromX = append(fromX, gram.Project(null, a.X[c*block:][:block])...)
@@ -56,12 +60,12 @@ func (a *attempt) seekEscape(otherwise func() ppg.Proof) ppg.Proof {
 }
 
 func (a *attempt) tryEscape(direction []float64, otherwise func() ppg.Proof) ppg.Proof {
-	block := a.plan.block()
+	block := a.plan.lossDim()
 	return ask(func(moves []float64) ppg.Proof {
-		for c := range a.plan.classes() {
+		for c := range a.plan.losses() {
 			// A direction that only collinear columns allow moves no score at all.
 			better, worse := moves[2*c], moves[2*c+1]
-			if better*float64(a.plan.schema.Rows) > 0.01 && worse <= faint*better {
+			if better > 0.01*a.plan.leastShare() && worse <= faint*better {
 				return a.reportEscape(c, direction[c*block:][:block])
 			}
 		}
@@ -95,6 +99,9 @@ func (a *attempt) screenColumns(otherwise func() ppg.Proof) ppg.Proof {
 // reportEscape fails the run, naming as few columns as it can. Collinear ones, such as a
 // column's categories, give many ways to write the same direction.
 func (a *attempt) reportEscape(class int, direction []float64) ppg.Proof {
+	if a.plan.Softmax {
+		class, direction = leadingClass(direction, a.plan.block())
+	}
 	return ask(func(h []float64) ppg.Proof {
 		relations := a.plan.relations(gram.NullSpace(h, a.plan.block()))
 		return ppg.Proof{Err: a.escapeError(class, sparsest(a.plan.effects(direction), relations))}
@@ -131,6 +138,6 @@ func (a *attempt) escapeError(class int, effects []float64) error {
 	} else if len(classes) > 0 {
 		rows = "some rows whose class it gives away"
 	}
-	return fmt.Errorf("%s can single out %s, so the %s loss has no finite optimum without a penalty; add Spec.L2",
-		a.plan.nameFeatures(effects), rows, a.spec.Loss)
+	return fmt.Errorf("%s can single out %s, so the %s loss has no finite optimum without a penalty; %s",
+		a.plan.nameFeatures(effects), rows, a.spec.Loss, a.spec.remedy())
 }

@@ -1,6 +1,7 @@
 package model
 
 import (
+	"errors"
 	"math"
 	"slices"
 	"sync"
@@ -31,12 +32,13 @@ type Job struct {
 // agreed is a plan with what follows from it alone.
 type agreed struct {
 	*plan
+	spec    Spec        // the plan's statement
 	problem ppg.Problem // without terms
 	penalty *penalty
 	// The penalties that are not separable in the plan's metric are either pieces of each term
 	// or, after a refit, blocks of a densePenalty.
 	structure []ppg.Proximable
-	blocks    []norms.Block
+	norms     []norms.Block
 }
 
 // NewJob returns the job for a statement. A nil device means the CPU.
@@ -58,6 +60,9 @@ func (j *Job) Source(peer string, table *dataset.Table) ppg.Source {
 // Problem returns the job for one machine, with the rows dealt at random into at most the
 // given number of terms, and the plan that [Job.Model] needs. Errors call the rows by name.
 func (j *Job) Problem(name string, table *dataset.Table, terms int) (*ppg.Problem, []byte, error) {
+	if j.spec.Tune != "" {
+		return nil, nil, errors.New("Spec.Tune makes a sequence of problems; use Job.Solve or Job.Source")
+	}
 	s := &source{job: j, peer: name, table: table}
 	plan, err := ppg.Agree([]ppg.Source{s.steps()})
 	if err != nil {
@@ -82,7 +87,7 @@ func (j *Job) Facts(plan []byte) (Facts, error) {
 	}
 	j.mutex.Lock()
 	defer j.mutex.Unlock()
-	return Facts{a.schema.Rows, a.schema.Width, append(a.schema.Warnings(), j.warnings...)}, nil
+	return Facts{a.schema.Rows, a.schema.Width, slices.Concat(a.schema.Warnings(), a.inferenceWarnings(), a.tuningWarnings(), j.warnings)}, nil
 }
 
 // warn keeps the first few different warnings: thousands of peers may each have one.
@@ -153,8 +158,10 @@ func (a *agreed) firstStep(spec Spec, r *penalty) float64 {
 
 // pose sets what follows from a finished plan.
 func (a *agreed) pose(spec Spec) (err error) {
+	spec = a.statement(spec)
+	a.spec = spec
 	if a.Refits > 0 {
-		a.blocks, err = penaltyBlocks(spec, a.plan, a.metric.coefficientRows(a.block()))
+		a.norms, err = penaltyBlocks(spec, a.plan, a.metric.coefficientRows(a.block()))
 	} else {
 		a.structure, err = structure(spec, a.plan)
 	}
@@ -166,13 +173,13 @@ func (a *agreed) pose(spec Spec) (err error) {
 	a.problem = ppg.Problem{
 		Dim: a.dim(), R: r, Separable: a.shared != nil, Start: a.start,
 		Step:      a.firstStep(spec, r),
-		TotalStep: 15 * float64(a.schema.Rows) / (a.RowNorm * a.Curvature),
+		TotalStep: 15 * float64(a.rows()) / (a.RowNorm * a.Curvature),
 		// Past this the prox ignores its argument, and a lone peer's step would grow for ever.
-		MaxStep:   1e3 * float64(a.schema.Rows) / (a.RowNorm * a.Curvature),
+		MaxStep:   1e3 * float64(a.rows()) / (a.RowNorm * a.Curvature),
 		Floor:     a.floor(spec),
 		Certifier: &certifier{spec: spec, plan: a.plan, penalty: r, ties: newTies(spec, a.plan, a.structure)},
 	}
-	if spec.loss().Kind == accel.Squared && a.metric.Basis != nil && a.blocks == nil {
+	if spec.loss().Kind == accel.Squared && a.metric.Basis != nil && a.norms == nil {
 		// The whitened objective's curvature is near one in every direction, yet a nearly
 		// exact fit would draw the step far above that, where the prox is slow to solve.
 		a.problem.MaxStep = max(a.problem.Step, 10)
@@ -186,7 +193,13 @@ func (a *agreed) pose(spec Spec) (err error) {
 		a.problem.Inflate = 1.0 / 8
 	}
 	if spec.FusedBound > 0 {
-		a.problem.Certifier = newBoundedCertifier(a, spec)
+		a.problem.Certifier = &boundedCertifier{a.problem.Certifier, a.structure, spec.FusedBound}
+	}
+	if spec.Inference {
+		a.problem.Follow = a.infer
+	}
+	if a.Folds != nil {
+		a.problem.Follow, a.problem.Revise = a.validateFolds, a.fitAllRows
 	}
 	return nil
 }

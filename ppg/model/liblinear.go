@@ -1,9 +1,12 @@
 package model
 
 import (
+	"errors"
 	"fmt"
 	"strconv"
 	"strings"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/ppgnode/ppgnode/accel"
 	"github.com/ppgnode/ppgnode/internal/atomicfile"
@@ -15,6 +18,9 @@ import (
 func (m *Model) ExportLIBLINEAR(path string) (notes []string, err error) {
 	if err := m.validate(); err != nil {
 		return nil, fmt.Errorf("the model is invalid: %w", err)
+	}
+	if hasOffsets(m.Schema) || len(m.Sites) > 1 {
+		return nil, errors.New("LIBLINEAR's format has no offsets and only one intercept, so it cannot hold this model")
 	}
 	notes = append(m.statusWarnings(), m.liblinearNotes()...)
 	// A regression claims two classes and lists none.
@@ -29,6 +35,10 @@ func (m *Model) ExportLIBLINEAR(path string) (notes []string, err error) {
 
 	// The intercept is the weight of a last feature whose value is the bias; −1 means none.
 	functions, bias := m.functions(), -1
+	if len(functions) == 2 { // of a softmax; LIBLINEAR has one function for two classes
+		difference := floats.SubTo(make([]float64, m.Schema.Width), functions[1].Coefficients, functions[0].Coefficients)
+		functions = []Class{{Coefficients: difference, Intercept: functions[1].Intercept - functions[0].Intercept}}
+	}
 	intercepts, weights := make([]float64, len(functions)), make([]float64, len(functions))
 	for c, f := range functions {
 		intercepts[c] = f.Intercept
@@ -56,9 +66,9 @@ func (m *Model) ExportLIBLINEAR(path string) (notes []string, err error) {
 // is a regression and whether it has probabilities.
 func liblinearSolver(spec Spec) string {
 	switch kind, lasso := spec.loss().Kind, spec.L1 > 0 && spec.L2 == 0; {
-	case kind == accel.Logistic && lasso:
+	case spec.probabilistic() && lasso:
 		return "L1R_LR"
-	case kind == accel.Logistic:
+	case spec.probabilistic():
 		return "L2R_LR"
 	case kind == accel.SquaredHinge && lasso:
 		return "L1R_L2LOSS_SVC"
@@ -94,8 +104,11 @@ func (m *Model) liblinearNotes() (notes []string) {
 	} else if m.Schema.IndexBase == 0 {
 		notes = append(notes, "the training data's indices start at 0 and LIBLINEAR's at 1: add 1 to every index in the files you give it")
 	}
-	if m.Problem.loss().Kind == accel.Poisson {
-		notes = append(notes, "LIBLINEAR has no poisson loss: it prints the logarithm of the predicted mean")
+	if m.Problem.logLink() {
+		notes = append(notes, "LIBLINEAR has no "+m.Problem.Loss+" loss: it prints the logarithm of the predicted mean")
+	}
+	if len(m.Softmax) > 2 {
+		notes = append(notes, "LIBLINEAR has no softmax loss: it gives the same labels, but other probabilities")
 	}
 	return notes
 }

@@ -26,10 +26,11 @@ import (
 const maxLocalRounds, maxLocalIterations = 4, 60
 
 // solvesLocally reports whether the peers have rows enough to stand in for the whole, on a
-// network where their work saves laps. Unpenalised fits need the summed matrix anyway.
+// network where their work saves laps. Unpenalised fits need the summed matrix anyway, and
+// meetIntercept knows only one intercept a loss.
 func (c *certifier) solvesLocally(peers int) bool {
 	return peers > 1 && c.spec.smooth() && !c.spec.unpenalised() && !c.spec.structured() && c.dense == nil && c.spec.Split != SplitRows &&
-		2*c.plan.schema.Rows >= peers*c.plan.block()
+		!c.plan.Softmax && len(c.plan.Sites) < 2 && 2*c.plan.rows() >= peers*c.plan.block()
 }
 
 // solveLocally is repair, after local solves. Each round of them leaves a smaller G, and they
@@ -96,22 +97,29 @@ func (s *shardLoss) answerTrial(question []float64, t ppg.Testimony) []float64 {
 	}
 	next := &trial{Testimony: ppg.Testimony{Slope: make([]float64, d), X: t.X}}
 	for c := range s.classes {
+		if s.isSoftmax() {
+			duals := s.classes[c].softmaxGradients(s.part(t.X, c))
+			slope, offset := s.classes[c].minorant(duals)
+			copy(s.part(next.Slope, c), slope)
+			next.duals, next.Offset = append(next.duals, duals), next.Offset+offset
+			continue
+		}
 		rows, x := slices.Collect(s.dualRows(c)), s.part(t.X, c)
 		if len(question) == 0 {
 			for j, r := range rows {
-				rows[j].beta = r.data.Loss.Derivative(r.dot(x), r.label)
+				rows[j].beta = r.data.Loss.Derivative(r.score(x), r.label)
 			}
 		} else {
 			moveDuals(rows, s.localStep(c, rows, s.part(question, c), x))
 		}
-		if len(question) > d {
+		if len(question) > d && len(rows) > 0 {
 			meetIntercept(rows, s.part(t.Slope, c)[s.block-1]-question[d+c])
 		}
-		duals, weight := make([]float64, len(rows)), 1/float64(len(rows))
-		for j, r := range rows {
-			duals[j] = r.beta
-			r.addTo(s.part(next.Slope, c), weight*r.beta)
-			next.Offset += weight * r.data.Loss.Conjugate(r.beta, r.label)
+		duals := make([]float64, s.rows())
+		for _, r := range rows {
+			duals[r.place] = r.beta
+			r.addTo(s.part(next.Slope, c), r.share*r.beta)
+			next.Offset += r.share * r.conjugate(r.beta)
 		}
 		next.duals = append(next.duals, duals)
 	}
@@ -132,14 +140,14 @@ func moveDuals(rows []dualRow, step []float64) {
 // the target, as far as their domains allow.
 func meetIntercept(rows []dualRow, target float64) {
 	for range 5 {
-		missing := target * float64(len(rows)) / rows[0].data.Bias
+		missing := target / rows[0].data.Bias
 		for _, r := range rows {
-			missing -= r.beta
+			missing -= r.share * r.beta
 		}
 		var freedom float64
 		for _, r := range rows {
 			if r.moved(missing) != r.beta {
-				freedom += r.freedom
+				freedom += r.share * r.freedom
 			}
 		}
 		if freedom == 0 {
@@ -154,10 +162,10 @@ func meetIntercept(rows []dualRow, target float64) {
 // localStep finds a class's t_i by conjugate gradients, scaled by the matrix's diagonal.
 // Coordinates that l1 holds at zero take no part.
 func (s *shardLoss) localStep(class int, rows []dualRow, excess, x []float64) []float64 {
-	weight, l1, l2 := 1/float64(len(rows)), s.part(s.penalty.l1, class), s.part(s.penalty.l2, class)
+	l1, l2 := s.part(s.penalty.l1, class), s.part(s.penalty.l2, class)
 	inverse := make([]float64, s.block) // of the diagonal, or zero
 	for _, r := range rows {
-		r.each(func(k int, entry float64) { inverse[k] += weight * r.freedom * entry * entry })
+		r.each(func(k int, entry float64) { inverse[k] += r.share * r.freedom * entry * entry })
 	}
 	for k, diagonal := range inverse {
 		inverse[k] = 0
@@ -184,7 +192,7 @@ func (s *shardLoss) localStep(class int, rows []dualRow, excess, x []float64) []
 			}
 		}
 		for _, r := range rows {
-			r.addTo(bent, weight*r.freedom*r.dot(direction))
+			r.addTo(bent, r.share*r.freedom*r.dot(direction))
 		}
 		length := product / floats.Dot(direction, bent)
 		floats.AddScaled(step, length, direction)

@@ -29,9 +29,14 @@ func coarse(v float64, bits int) float64 {
 }
 
 // fitMetric centres and scales, and with full moments also whitens. ridge is the l2
-// penalty over the loss's curvature. It returns the new rows' mean squared norm.
-func fitMetric(m *moments, spec Spec, ridge float64) (t metric, squares float64) {
+// penalty over the loss's curvature, on the columns below features. It returns the new rows'
+// mean squared norm.
+func fitMetric(m *moments, spec Spec, features int, ridge float64) (t metric, squares float64) {
 	for k, mean := range m.mean {
+		ridge := ridge
+		if k >= features {
+			ridge = 0
+		}
 		// Centring a column that is mostly zero would fill it in, and gain little.
 		density, centre := m.nonzeros[k]/m.rows, 0.0
 		if spec.Intercept && (m.full || density > 0.5) {
@@ -60,7 +65,7 @@ func fitMetric(m *moments, spec Spec, ridge float64) (t metric, squares float64)
 		return metric{}, 1
 	}
 	if m.full {
-		if whitened := t.whiten(m, ridge); whitened > 0 {
+		if whitened := t.whiten(m, t.penalised(features), ridge); whitened > 0 {
 			squares = whitened
 		}
 	}
@@ -69,7 +74,7 @@ func fitMetric(m *moments, spec Spec, ridge float64) (t metric, squares float64)
 
 // whiten sets the basis in which covariance plus ridge is the identity and the l2
 // penalty is still diagonal. It returns the rows' mean squared norm, or zero if it fails.
-func (t *metric) whiten(m *moments, ridge float64) (squares float64) {
+func (t *metric) whiten(m *moments, penalised int, ridge float64) (squares float64) {
 	n := len(t.Kept)
 	covariance := mat.NewSymDense(n, nil)
 	for j, cj := range t.Kept {
@@ -78,28 +83,36 @@ func (t *metric) whiten(m *moments, ridge float64) (squares float64) {
 			c = math.Ldexp(math.Round(math.Ldexp(c, 36)), -36)
 			if j == k {
 				// The constant keeps collinear columns from being stretched without end.
-				c += ridge/(t.Scale[j]*t.Scale[j]) + 1e-8
+				c += 1e-8
+			}
+			if j == k && j < penalised {
+				c += ridge / (t.Scale[j] * t.Scale[j])
 			}
 			covariance.SetSym(j, k, c)
 		}
 	}
 	var eigen mat.EigenSym
-	var white, unscaled, rotation, basis mat.Dense
+	var white, unscaled, rotation mat.Dense
 	if !eigen.Factorize(covariance, true) || eigen.Values(nil)[0] <= 0 {
 		return 0
 	}
 	values := eigen.Values(nil)
 	eigen.VectorsTo(&white)
 	white.Apply(func(_, k int, v float64) float64 { return v / math.Sqrt(values[k]) }, &white)
-	unscaled.Apply(func(j, _ int, v float64) float64 { return v / t.Scale[j] }, &white)
+	freeSites(&white, penalised)
+	if penalised == 0 {
+		t.Basis = white.RawMatrix().Data
+		return float64(n)
+	}
+	unscaled.Apply(func(j, _ int, v float64) float64 { return v / t.Scale[j] }, white.Slice(0, penalised, 0, penalised))
 	var penalty mat.SymDense
 	penalty.SymOuterK(1, unscaled.T())
 	if !eigen.Factorize(&penalty, true) {
 		return 0
 	}
 	eigen.VectorsTo(&rotation)
-	basis.Mul(&white, &rotation)
-	t.Basis = basis.RawMatrix().Data
+	rotateFirst(&white, &rotation)
+	t.Basis = white.RawMatrix().Data
 	return max(1e-3, float64(n)-ridge*mat.Trace(&penalty))
 }
 
@@ -136,8 +149,8 @@ func (t *metric) weights(y []float64, raw int) (x []float64, shift float64) {
 	return x, shift
 }
 
-// length returns |x| for y the k-th unit vector.
-func (t *metric) length(k int) float64 {
+// length returns the norm of the penalised coefficients, for y the k-th unit vector.
+func (t *metric) length(k, penalised int) float64 {
 	switch {
 	case t.Scale == nil:
 		return 1
@@ -145,17 +158,17 @@ func (t *metric) length(k int) float64 {
 		return 1 / t.Scale[k]
 	}
 	var length float64
-	for j, scale := range t.Scale {
+	for j, scale := range t.Scale[:penalised] {
 		length = math.Hypot(length, t.Basis[j*len(t.Scale)+k]/scale)
 	}
 	return length
 }
 
-// lengths returns length(k) for each of the method's columns.
-func (t *metric) lengths(width int) []float64 {
-	lengths := make([]float64, width)
+// lengths returns length(k) for each of the penalised columns.
+func (t *metric) lengths(penalised int) []float64 {
+	lengths := make([]float64, penalised)
 	for k := range lengths {
-		lengths[k] = t.length(k)
+		lengths[k] = t.length(k, penalised)
 	}
 	return lengths
 }

@@ -7,7 +7,9 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 
+	"github.com/ppgnode/ppgnode/accel"
 	"github.com/ppgnode/ppgnode/dataset"
 	"github.com/ppgnode/ppgnode/internal/atomicfile"
 	"github.com/ppgnode/ppgnode/internal/textfile"
@@ -29,10 +31,17 @@ type Model struct {
 	Problem   Spec       `json:"problem"`
 
 	// Coefficients are in column order. With more than two classes they are those of the
-	// first class, and OneVsRest has every class's.
+	// first class, and OneVsRest has every class's. The softmax loss has them in Softmax.
 	Coefficients []float64 `json:"coefficients"`
 	Intercept    float64   `json:"intercept"`
 	OneVsRest    []Class   `json:"one_vs_rest,omitempty"`
+	Softmax      []Class   `json:"softmax,omitempty"`
+	// Sites is set by Spec.SiteIntercepts. The intercepts above are then the first site's.
+	Sites []Site `json:"sites,omitempty"`
+
+	// Inference and Tuning are set if the Spec asks for them and the job got that far.
+	Inference *Inference `json:"inference,omitempty"`
+	Tuning    *Tuning    `json:"tuning,omitempty"`
 
 	// Features names the coefficients of a table's model.
 	Features []string `json:"features,omitempty"`
@@ -40,7 +49,7 @@ type Model struct {
 	Schema *dataset.Schema `json:"schema"`
 }
 
-// A Class is the linear function that scores one class against the rest.
+// A Class is the linear function that scores one class.
 type Class struct {
 	Label        string    `json:"label"`
 	Coefficients []float64 `json:"coefficients"`
@@ -56,31 +65,45 @@ func (j *Job) Model(plan []byte, verdict ppg.Verdict) (*Model, error) {
 	if len(verdict.X) != a.dim() {
 		return nil, fmt.Errorf("the solution has %d numbers, and the plan %d variables", len(verdict.X), a.dim())
 	}
-	m := &Model{Format: formatFor(a.schema), Status: verdict.Status, Objective: verdict.Objective, Problem: j.spec, Schema: a.schema}
+	m := &Model{Format: a.modelFormat(), Status: verdict.Status, Objective: verdict.Objective, Problem: a.spec, Schema: a.schema, Tuning: a.tuning()}
+	if m.Tuning != nil {
+		m.Problem.Tune, m.Problem.Folds = "", 0 // the problem is now one with a given penalty
+	} else if a.Folds != nil {
+		m.Problem = j.spec
+	}
 	if a.schema.Format != "libsvm" {
 		m.Features = a.schema.FeatureNames()
 	}
-	for c := range a.classes() {
-		y := verdict.X[c*a.block():][:a.block()]
-		var class Class
-		class.Coefficients, class.Intercept = a.metric.weights(y[:a.width()], a.schema.Width)
-		if a.Bias != 0 {
-			class.Intercept += a.Bias*y[a.width()] + a.LabelShift
+	x := a.meanOfFolds(verdict.X)
+	if a.Softmax && a.spec.unpenalised() {
+		centreClasses(x, a.block(), 0)
+	} else if a.Softmax {
+		centreClasses(x, a.block(), a.penalised())
+	}
+	classes := make([]Class, a.classes())
+	for c := range classes {
+		coefficients, intercept := a.linearFunction(x[c*a.block():][:a.block()])
+		intercept += a.LabelShift + a.ScoreShift
+		classes[c] = Class{"", coefficients[:a.schema.Width], intercept}
+		m.Sites = a.addIntercepts(m.Sites, intercept, coefficients[a.schema.Width:])
+		if len(classes) > 1 {
+			classes[c].Label = a.schema.Classes[c]
+		} else {
+			m.Inference = a.inference(slices.Concat([]float64{intercept}, coefficients), verdict.Sums)
 		}
-		if c == 0 {
-			m.Coefficients, m.Intercept = class.Coefficients, class.Intercept
-		}
-		if a.classes() > 1 {
-			class.Label = a.schema.Classes[c]
-			m.OneVsRest = append(m.OneVsRest, class)
-		}
+	}
+	m.Coefficients, m.Intercept = classes[0].Coefficients, classes[0].Intercept
+	if a.Softmax {
+		m.Softmax = classes
+	} else if len(classes) > 1 {
+		m.OneVsRest = classes
 	}
 	return m, nil
 }
 
-// formatFor returns the oldest format whose readers apply the model rightly.
-func formatFor(schema *dataset.Schema) int {
-	if schema.NeedsFormat2() {
+// modelFormat returns the oldest format whose readers apply the plan's model rightly.
+func (a *agreed) modelFormat() int {
+	if a.schema.NeedsFormat2() || a.Softmax || a.spec.loss().Kind == accel.Gamma || a.Sites != nil {
 		return 2
 	}
 	return 1
@@ -88,7 +111,10 @@ func formatFor(schema *dataset.Schema) int {
 
 // functions returns the model's linear functions: one, or one for each class.
 func (m *Model) functions() []Class {
-	if len(m.OneVsRest) > 0 {
+	switch {
+	case m.Problem.loss().Kind == accel.Softmax:
+		return m.Softmax
+	case len(m.OneVsRest) > 0:
 		return m.OneVsRest
 	}
 	return []Class{{Coefficients: m.Coefficients, Intercept: m.Intercept}}
@@ -128,11 +154,12 @@ func checkNumbers(text []byte) error {
 	var file struct {
 		function
 		OneVsRest []function `json:"one_vs_rest"`
+		Softmax   []function
 	}
 	if err := json.Unmarshal(text, &file); err != nil {
 		return err
 	}
-	for _, f := range append(file.OneVsRest, file.function) {
+	for _, f := range slices.Concat(file.OneVsRest, file.Softmax, []function{file.function}) {
 		if f.Intercept == nil || string(f.Intercept) == "null" || bytes.Contains(f.Coefficients, []byte("null")) {
 			return errors.New("an intercept or a coefficient is missing or null")
 		}
@@ -148,12 +175,16 @@ func (m *Model) validate() error {
 		return err
 	}
 	classes := len(m.Schema.Classes)
-	if m.Problem.Classifies() != (classes >= 2) || len(m.functions()) != (&plan{schema: m.Schema}).classes() {
+	layout := plan{schema: m.Schema, planScalars: planScalars{Softmax: m.Problem.loss().Kind == accel.Softmax}}
+	if m.Problem.Classifies() != (classes >= 2) || len(m.functions()) != layout.classes() {
 		return fmt.Errorf("its %d classes do not fit its loss or its coefficients", classes)
 	}
+	if slices.ContainsFunc(m.Sites, func(s Site) bool { return len(s.Intercepts) != layout.classes() }) {
+		return fmt.Errorf("a site does not have %d intercepts", layout.classes())
+	}
 	for c, f := range m.functions() {
-		if classes > 2 && f.Label != m.Schema.Classes[c] {
-			return fmt.Errorf("one_vs_rest has class %q where the schema has %q", f.Label, m.Schema.Classes[c])
+		if layout.classes() > 1 && f.Label != m.Schema.Classes[c] {
+			return fmt.Errorf("its coefficients are for class %q where the schema has %q", f.Label, m.Schema.Classes[c])
 		}
 		if len(f.Coefficients) != m.Schema.Width {
 			return fmt.Errorf("it has %d coefficients for %d features", len(f.Coefficients), m.Schema.Width)

@@ -7,11 +7,12 @@ import (
 
 	"github.com/ppgnode/ppgnode/accel"
 	"github.com/ppgnode/ppgnode/internal/blob"
+	"github.com/ppgnode/ppgnode/ppg/internal/fromrows"
 	"github.com/ppgnode/ppgnode/ppg/internal/gram"
 )
 
 // moments are the column statistics from which the metric is made. They are sums about
-// the mean, so they stay accurate for a column far from zero.
+// the mean, so they stay accurate for a column far from zero. A row counts by its weight.
 type moments struct {
 	rows     float64
 	mean     []float64
@@ -30,18 +31,20 @@ func newMoments(width int, full bool) *moments {
 	return &moments{mean: make([]float64, width), nonzeros: make([]float64, width), scatter: make([]float64, size), full: full}
 }
 
-func measureMoments(a *accel.Matrix, full bool) *moments {
+func measureMoments(data accel.Data, full bool) *moments {
+	a := data.Matrix
 	m := newMoments(a.Cols, full)
-	m.rows = float64(a.Rows)
+	m.rows = totalWeight(data)
 	for j := range a.Rows {
-		a.AddRow(m.mean, 1, j)
+		a.AddRow(m.mean, data.Weight(j), j)
 	}
 	floats.Scale(1/m.rows, m.mean)
 	if a.Sparse() && !full {
-		for e := a.Start[0]; e < a.Start[a.Rows]; e++ {
-			k := a.Index[e]
-			m.nonzeros[k]++
-			m.scatter[k] += (a.Value[e] - m.mean[k]) * (a.Value[e] - m.mean[k])
+		for j := range a.Rows {
+			fromrows.Each(a, j, func(k int, value float64) {
+				m.nonzeros[k] += data.Weight(j)
+				m.scatter[k] += data.Weight(j) * (value - m.mean[k]) * (value - m.mean[k])
+			})
 		}
 		for k, mean := range m.mean {
 			m.scatter[k] += (m.rows - m.nonzeros[k]) * mean * mean
@@ -54,11 +57,11 @@ func measureMoments(a *accel.Matrix, full bool) *moments {
 		a.AddRow(row, 1, j)
 		for k, v := range row {
 			if v != 0 {
-				m.nonzeros[k]++
+				m.nonzeros[k] += data.Weight(j)
 			}
 			row[k] -= m.mean[k]
 		}
-		m.addOuter(1, row)
+		m.addOuter(data.Weight(j), row)
 	}
 	return m
 }

@@ -11,8 +11,7 @@ type penalty struct{ l1, l2 []float64 }
 
 func newPenalty(spec Spec, p *plan) *penalty {
 	r := &penalty{l1: make([]float64, p.dim()), l2: make([]float64, p.dim())}
-	for k := range p.width() {
-		length := p.metric.length(k)
+	for k, length := range p.metric.lengths(p.penalised()) {
 		for at := k; at < len(r.l1); at += p.block() {
 			r.l2[at] = spec.L2 * length * length
 			if p.metric.Basis == nil { // or else l1 is part of a densePenalty

@@ -27,9 +27,12 @@ const (
 	stageMoments
 	stageFullMoments
 	stageDone
-	// A refit's questions come after stageDone, whose number checkpoints store.
+	// The rest come after stageDone, whose number checkpoints store. The first two are a refit's.
 	stageSpread
 	stageFactor
+	// These come before stageRanges, in a job that needs them.
+	stageTotals
+	stageGrid
 )
 
 // A plan is all that the peers agree on. It depends on every peer's rows.
@@ -62,45 +65,61 @@ type planScalars struct {
 	Refits    int     `json:",omitempty"`
 	Lap       int     `json:",omitempty"`
 	Objective float64 `json:",omitempty"`
+
+	// Softmax says that one loss takes all the classes.
+	Softmax bool `json:",omitempty"`
+	// EqualLabels says that a constant score fits a regression's labels exactly.
+	EqualLabels bool `json:",omitempty"`
+
+	// The rest is set only in a job that gathers [totals]. Rows counts the rows that have weight,
+	// and none of those has less than LeastWeight.
+	Rows        int     `json:",omitempty"`
+	Weight      float64 `json:",omitempty"`
+	LeastWeight float64 `json:",omitempty"`
+	// ClassWeights multiply the weights of each class's rows.
+	ClassWeights []float64 `json:",omitempty"`
+	// ScoreShift is added to every offset and to the intercept.
+	ScoreShift float64 `json:",omitempty"`
+	// Sites names the peers, if each has an intercept.
+	Sites []string `json:",omitempty"`
+	// Folds has each fold's share of the weight, until the path of Penalties has ended.
+	Folds     []float64 `json:",omitempty"`
+	Penalties []float64 `json:",omitempty"`
+	Curve     curve     `json:",omitempty"`
 }
 
-func (p *plan) width() int { return p.metric.width(p.schema.Width) }
-
-// block is the number of variables for one class.
-func (p *plan) block() int {
-	if p.Bias != 0 {
-		return p.width() + 1
-	}
-	return p.width()
-}
-
-// classes is the number of binary or regression problems.
-func (p *plan) classes() int {
-	if n := len(p.schema.Classes); n > 2 {
-		return n
-	}
-	return 1
-}
-
-func (p *plan) dim() int { return p.block() * p.classes() }
-
-// readLabels sets the scalars that follow from the labels' mean and spread.
+// readLabels sets the scalars that follow from the labels' sums, unless the totals have.
 func (p *plan) readLabels(spec Spec, r *ranges) {
+	if p.Rows > 0 {
+		return
+	}
 	rows := float64(p.schema.Rows)
-	mean, loss := r.labels/rows, spec.loss()
+	mean := r.labels / rows
+	deviation := math.Sqrt(max(0, r.labelSquares/rows-mean*mean))
+	// The range bounds the deviation where the difference has cancelled.
+	width := p.schema.LabelMax - p.schema.LabelMin
+	if width == 0 && spec.ofResidual() {
+		mean = p.schema.LabelMin
+	}
+	p.scaleLabels(spec, mean, min(width, max(width/math.Sqrt(2*rows), deviation)), width)
+}
+
+// scaleLabels sets the scalars that follow from the labels' mean and standard deviation. The shift is
+// the mean, rounded to a small part of width.
+func (p *plan) scaleLabels(spec Spec, mean, deviation, width float64) {
+	loss := spec.loss()
 	p.ScoreScale, p.Curvature = 1, 1
 	switch loss.Kind {
 	case accel.Logistic:
 		p.Curvature = 0.2
+	case accel.Softmax:
+		p.Curvature = coarse(0.6/float64(p.classes()), 8)
 	case accel.Poisson:
 		p.Curvature = coarse(max(mean, 1e-3), 8)
 	case accel.Squared, accel.Huber, accel.Quantile:
-		spread := math.Sqrt(r.labelSquares / rows)
+		spread := math.Hypot(mean, deviation)
 		if spec.Intercept {
-			// The range bounds the spread where the difference has cancelled.
-			width := p.schema.LabelMax - p.schema.LabelMin
-			spread = min(width, max(width/math.Sqrt(2*rows), math.Sqrt(max(0, r.labelSquares/rows-mean*mean))))
-			p.LabelShift = p.schema.LabelMin
+			spread, p.LabelShift = deviation, mean
 			if grid := coarse(width, 1) / 4096; grid > 0 {
 				p.LabelShift = grid * math.Round(mean/grid)
 			}
@@ -121,7 +140,7 @@ func (p *plan) readLabels(spec Spec, r *ranges) {
 // so with one the optimum is positive unless all labels are equal, and there is no floor.
 // Otherwise it is about the loss of scores that are right to twelve digits.
 func (p *plan) floor(spec Spec) float64 {
-	equalLabels := !spec.Classifies() && p.schema.LabelMin == p.schema.LabelMax
+	equalLabels := p.EqualLabels || !spec.Classifies() && p.Rows == 0 && p.schema.LabelMin == p.schema.LabelMax
 	if (spec.L1 > 0 || spec.L2 > 0) && !equalLabels {
 		return ppg.NoFloor
 	}
@@ -146,8 +165,8 @@ func (p *plan) finish(spec Spec, squares float64) error {
 		p.RowNorm += p.Bias * p.Bias
 	}
 	if dim := p.dim(); dim < 1 || dim > ppg.MaxDim {
-		return fmt.Errorf("%d features and %d classes make %d variables, and the limits are 1 and %d; "+
-			"change the columns with Options.Drop, or pool classes with Spec.Positive", p.width(), p.classes(), dim, ppg.MaxDim)
+		return fmt.Errorf("%d features, times %d for the classes and folds, make %d variables, and the limits are 1 and %d; "+
+			"change the columns with Options.Drop, or pool classes with Spec.Positive", p.width(), p.blocks(), dim, ppg.MaxDim)
 	}
 	return nil
 }
@@ -163,7 +182,7 @@ func (p *plan) MarshalBinary() ([]byte, error) {
 	}
 	var kept bitmap
 	if p.metric.Kept != nil {
-		kept = newBitmap(p.schema.Width)
+		kept = newBitmap(p.columns())
 		for _, k := range p.metric.Kept {
 			kept.add(int(k))
 		}
@@ -211,7 +230,7 @@ func decodePlan(data []byte) (*plan, error) {
 		return nil, err
 	}
 	t := &p.metric
-	for k := range min(p.schema.Width, 8*len(parts[2])) {
+	for k := range min(p.columns(), 8*len(parts[2])) {
 		if bitmap(parts[2]).has(k) {
 			t.Kept = append(t.Kept, int32(k))
 		}
@@ -225,9 +244,20 @@ func decodePlan(data []byte) (*plan, error) {
 	if len(t.Centre) != n || n != 0 && n != len(t.Kept) || t.Basis != nil && len(t.Basis) != n*n {
 		return nil, blob.ErrMalformed
 	}
-	refit := p.Refits > 0 || p.Stage > stageDone
+	refit := p.Refits > 0 || p.Stage == stageSpread || p.Stage == stageFactor
 	if refit && (len(p.start) != p.dim() || t.Kept == nil || p.Finished() && t.Basis == nil) {
 		return nil, blob.ErrMalformed
 	}
-	return p, nil
+	return p, p.checkTotals()
+}
+
+// checkTotals refuses lists that do not fit the rest of a plan.
+func (p *plan) checkTotals() error {
+	classes := len(p.schema.Classes)
+	weighs := p.ClassWeights == nil || len(p.ClassWeights) == classes
+	tunes := p.Penalties == nil && p.Curve == nil || len(p.Penalties) == longestPath && p.Curve.fits(longestPath-min(1, len(p.Folds)))
+	if !weighs || !tunes || len(p.Folds) > maxFolds || len(p.Sites) > maxSites || p.Softmax && classes < 2 {
+		return blob.ErrMalformed
+	}
+	return nil
 }

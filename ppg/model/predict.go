@@ -26,7 +26,7 @@ type Output string
 const (
 	OutputLabels        Output = "labels"        // the class, or the value of a regression
 	OutputScores        Output = "scores"        // a·x + b
-	OutputProbabilities Output = "probabilities" // of each class; for the logistic loss
+	OutputProbabilities Output = "probabilities" // of each class; for the logistic and softmax losses
 )
 
 // CheckOutput reports whether the model has the output.
@@ -34,8 +34,8 @@ func (m *Model) CheckOutput(output Output) error {
 	switch {
 	case output != OutputLabels && output != OutputScores && output != OutputProbabilities:
 		return fmt.Errorf("the Output is %q; it must be labels, scores or probabilities", output)
-	case output == OutputProbabilities && m.Problem.loss().Kind != accel.Logistic:
-		return fmt.Errorf("the %s loss gives no probabilities; use OutputScores, or train with Spec.Loss logistic", m.Problem.Loss)
+	case output == OutputProbabilities && !m.Problem.probabilistic():
+		return fmt.Errorf("the %s loss gives no probabilities; use OutputScores, or train with Spec.Loss logistic or softmax", m.Problem.Loss)
 	}
 	return nil
 }
@@ -47,11 +47,17 @@ type Predictions struct {
 	columns int       // scores a row
 	scores  []float64 // row by row
 	labels  []float64 // the true ones, as in dataset.Rows
+	weights []float64 // nil if the table has none
 }
 
 // Predict scores a table that was read with the model's Schema in its dataset.Options.
 // It also returns warnings for the user.
 func (m *Model) Predict(table *dataset.Table) (*Predictions, []string, error) {
+	return m.PredictAt("", table)
+}
+
+// PredictAt is Predict for the rows of one site. A model without Sites ignores the site.
+func (m *Model) PredictAt(site string, table *dataset.Table) (*Predictions, []string, error) {
 	if err := m.validate(); err != nil {
 		return nil, nil, fmt.Errorf("the model is invalid: %w", err)
 	}
@@ -59,20 +65,30 @@ func (m *Model) Predict(table *dataset.Table) (*Predictions, []string, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	matrix, functions := fromrows.Matrix(rows), m.functions()
-	p := &Predictions{m, m.Problem.loss(), len(functions), make([]float64, 0, rows.N*len(functions)), rows.Labels}
+	functions, err := m.functionsAt(site)
+	if err != nil {
+		return nil, nil, err
+	}
+	matrix := fromrows.Matrix(rows)
+	p := &Predictions{m, m.Problem.loss(), len(functions), make([]float64, 0, rows.N*len(functions)), rows.Labels, rows.Weights}
 	for j := range rows.N {
+		var offset float64
+		if rows.Offsets != nil {
+			offset = rows.Offsets[j]
+		}
 		for _, f := range functions {
-			p.scores = append(p.scores, matrix.Dot(j, f.Coefficients)+f.Intercept)
+			p.scores = append(p.scores, matrix.Dot(j, f.Coefficients)+f.Intercept+offset)
 		}
 		if !number.AllFinite(p.Scores(j)) || !number.Finite(p.Value(j)) {
 			return nil, nil, fmt.Errorf("the prediction for row %d overflows; check that the row has the units of the training data", j+1)
 		}
 	}
-	if p.loss.Kind == accel.Poisson {
-		if j := slices.IndexFunc(p.labels, func(y float64) bool { return y < 0 }); j >= 0 {
-			warnings = append(warnings, fmt.Sprintf("row %d has the count %g; rows with a negative count are not scored", j+1, p.labels[j]))
+	if j := slices.IndexFunc(p.labels, func(y float64) bool { return !math.IsNaN(y) && !fitsLabel(p.loss, y) }); j >= 0 {
+		warning := "row %d has the count %g; rows with a negative count are not scored"
+		if p.loss.Kind == accel.Gamma {
+			warning = "row %d has the label %g; rows whose label is not positive are not scored"
 		}
+		warnings = append(warnings, fmt.Sprintf(warning, j+1, p.labels[j]))
 	}
 	return p, append(m.statusWarnings(), warnings...), nil
 }
@@ -90,19 +106,19 @@ func (m *Model) statusWarnings() []string {
 // Len returns the number of rows.
 func (p *Predictions) Len() int { return len(p.scores) / p.columns }
 
-// Scores returns a row's a·x + b: one number, or with more than two classes one for each.
+// Scores returns a row's a·x + b, with any offset: one number, or one for each class.
 // The slice must not be changed.
 func (p *Predictions) Scores(row int) []float64 {
 	return p.scores[row*p.columns:][:p.columns:p.columns]
 }
 
 // Value returns a row's prediction: an index into Schema.Classes, with ties going to the
-// first, or the value of a regression, which for the poisson loss is the mean e^score.
+// first, or the value of a regression, which for the poisson and gamma losses is the mean e^score.
 func (p *Predictions) Value(row int) float64 {
 	switch scores := p.Scores(row); {
 	case p.columns > 1:
 		return float64(floats.MaxIdx(scores))
-	case p.loss.Kind == accel.Poisson:
+	case p.model.Problem.logLink():
 		return math.Exp(scores[0])
 	case len(p.model.Schema.Classes) == 0:
 		return scores[0]
@@ -121,9 +137,9 @@ func (p *Predictions) Label(row int) string {
 }
 
 // Probabilities returns a row's probability of each of Schema.Classes, or nil unless the
-// loss is logistic. With one-vs-rest they are σ(score_c) / Σ_k σ(score_k).
+// loss is logistic or softmax. With one-vs-rest they are σ(score_c) / Σ_k σ(score_k).
 func (p *Predictions) Probabilities(row int) []float64 {
-	if p.loss.Kind != accel.Logistic {
+	if !p.model.Problem.probabilistic() {
 		return nil
 	}
 	probabilities := p.logProbabilities(row)
@@ -139,9 +155,11 @@ func (p *Predictions) logProbabilities(row int) []float64 {
 	if p.columns == 1 {
 		return []float64{-p.loss.Value(scores[0], -1), -p.loss.Value(scores[0], 1)}
 	}
-	logarithms := make([]float64, len(scores))
+	logarithms := slices.Clone(scores)
 	for c, u := range scores {
-		logarithms[c] = -p.loss.Value(u, 1)
+		if p.loss.Kind == accel.Logistic {
+			logarithms[c] = -p.loss.Value(u, 1)
+		}
 	}
 	floats.AddConst(-floats.Max(logarithms), logarithms)
 	floats.AddConst(-floats.LogSumExp(logarithms), logarithms)

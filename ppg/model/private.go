@@ -27,7 +27,7 @@ func (p *plan) notePrivate(spec Spec, r *ranges) {
 			}
 		}
 	}
-	if r.merged && 4*private > used && used > maxWhiten && !spec.structured() {
+	if r.merged && 4*private > used && used > maxWhiten && !spec.structured() && p.Sites == nil {
 		p.shared, p.Peers = r.shared, r.peers
 	}
 }
@@ -49,8 +49,8 @@ func (p *plan) private(rows *accel.Matrix) *ppg.Coordinates {
 			column = int(p.metric.Kept[k])
 		}
 		if own.has(k) && !p.shared.has(column) && (p.metric.Centre == nil || p.metric.Centre[k] == 0) {
-			for class := range p.classes() {
-				variables = append(variables, int32(class*p.block()+k))
+			for block := range p.blocks() {
+				variables = append(variables, int32(block*p.block()+k))
 			}
 		}
 	}

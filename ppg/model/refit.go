@@ -30,7 +30,7 @@ const (
 // peer for each. So it waits a lap for each column, or far less if the laps are getting nowhere:
 // the gap is still wide, or the objective still moves by a hundredth from check to check.
 func (a *agreed) refitter(spec Spec, fill float64) func(ppg.Verdict, int) []byte {
-	price, before := float64(a.width())/float64(a.classes()), math.Inf(1)
+	price, before := float64(a.width())/float64(a.blocks()), math.Inf(1)
 	outliers := spec.resistsOutliers() // a copy of the Spec would be much of a simulated peer's memory
 	return func(v ppg.Verdict, lap int) []byte {
 		due := price
@@ -50,7 +50,7 @@ func (a *agreed) refitter(spec Spec, fill float64) func(ppg.Verdict, int) []byte
 func (a *agreed) refitQuestion(v ppg.Verdict, lap int, outliers bool) *plan {
 	p := &plan{schema: a.schema, planScalars: a.planScalars, metric: metric{Kept: a.metric.Kept}}
 	if p.metric.Kept == nil {
-		for k := range a.schema.Width {
+		for k := range a.columns() {
 			p.metric.Kept = append(p.metric.Kept, int32(k))
 		}
 	}
@@ -59,7 +59,7 @@ func (a *agreed) refitQuestion(v ppg.Verdict, lap int, outliers bool) *plan {
 		p.Stage = stageSpread
 	}
 	for y := range slices.Chunk(v.X, a.block()) {
-		x, shift := a.metric.weights(y[:a.width()], a.schema.Width)
+		x, shift := a.metric.weights(y[:a.width()], a.columns())
 		for _, k := range p.metric.Kept {
 			p.start = append(p.start, x[k])
 		}
@@ -72,12 +72,14 @@ func (a *agreed) refitQuestion(v ppg.Verdict, lap int, outliers bool) *plan {
 
 // refitStep returns the step that a refit's question asks for. The step changes p.
 func (s *source) refitStep(p *plan) fromrows.Step {
-	spec := s.job.spec
+	spec := p.statement(s.job.spec)
 	if p.Stage == stageSpread {
 		measure := func() (spread, error) {
 			own := make(spread, spreadLevels)
-			return own, s.eachScored(p, func(_, scores, labels []float64) {
-				own.add(p.Objective, spec.loss().Value(scores[0], labels[0]), 1/float64(p.schema.Rows))
+			return own, s.eachScored(p, func(share float64, _, scores, labels []float64) {
+				for c, score := range scores {
+					own.add(p.Objective, spec.loss().Value(score, labels[c]), share)
+				}
 			})
 		}
 		return fromrows.NewStep(measure, decodeSpread, spread.merge, func(all spread) (fromrows.Plan, error) {
@@ -87,12 +89,12 @@ func (s *source) refitStep(p *plan) fromrows.Step {
 	}
 	measure := func() (factor, error) {
 		own, bend := factor{gram.NewFactor(p.block()), p.block()}, newBend(spec, p)
-		return own, s.eachScored(p, func(row, scores, labels []float64) {
+		return own, s.eachScored(p, func(share float64, row, scores, labels []float64) {
 			var curvature float64
 			for c, score := range scores {
 				curvature += bend.ofRow(score, labels[c])
 			}
-			own.Add(curvature/float64(len(scores)*p.schema.Rows), row)
+			own.Add(share*curvature/float64(len(scores)), row)
 		})
 	}
 	decode := func(data []byte) (factor, error) { return decodeFactor(data, p.block()) }
@@ -101,29 +103,34 @@ func (s *source) refitStep(p *plan) fromrows.Step {
 	})
 }
 
-// eachScored visits the rows of a refit's question: the kept columns, after a one if there is
-// an intercept, and each class's score at the start and label.
-func (s *source) eachScored(p *plan, visit func(row, scores, labels []float64)) error {
-	rows, err := s.encode(p.schema)
+// eachScored visits the rows of a refit's question: a row's share of all the weight; the kept columns,
+// after a one if there is an intercept; and each block's score at the start and label.
+func (s *source) eachScored(p *plan, visit func(share float64, row, scores, labels []float64)) error {
+	rows, err := s.encode(p)
 	if err != nil {
 		return err
 	}
 	width, block := p.width(), p.block()
-	raw, row := make([]float64, p.schema.Width), make([]float64, block)
-	scores, labels := make([]float64, p.classes()), make([]float64, p.classes())
+	raw, row := make([]float64, p.columns()), make([]float64, block)
+	scores, labels := make([]float64, p.blocks()), make([]float64, p.blocks())
 	columns := row[block-width:]
 	row[0] = 1
-	for j := range rows.Rows {
+	for j := range rows.Labels {
 		clear(raw)
-		rows.AddRow(raw, 1, j)
+		rows.Matrix.AddRow(raw, 1, j)
 		for k, column := range p.metric.Kept {
 			columns[k] = raw[column]
 		}
 		for c := range scores {
 			x := p.start[c*block:][:block]
-			scores[c], labels[c] = floats.Dot(columns, x[:width])+p.Bias*x[block-1], p.targets(rows.Labels[j:j+1], c)[0]
+			scores[c], labels[c] = floats.Dot(columns, x[:width])+p.Bias*x[block-1]+rows.Offset(j), p.target(rows.Labels[j], c%p.classes())
 		}
-		visit(row, scores, labels)
+		for fold := range slices.Chunk(scores, p.classes()) {
+			if p.Softmax {
+				toLogOdds(fold)
+			}
+		}
+		visit(rows.Weight(j)/p.weight(), row, scores, labels)
 	}
 	return nil
 }

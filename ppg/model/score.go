@@ -14,6 +14,7 @@ import (
 )
 
 // Metrics say how well a model predicts labelled rows. Those that do not suit the loss are nil.
+// If the rows have weights, every mean is weighted.
 type Metrics struct {
 	Rows     int      `json:"rows"` // that had a label to compare with
 	Accuracy *float64 `json:"accuracy,omitempty"`
@@ -25,7 +26,7 @@ type Metrics struct {
 	RMSE     *float64 `json:"rmse,omitempty"`
 	MAE      *float64 `json:"mae,omitempty"`
 	Pinball  *float64 `json:"pinball_loss,omitempty"`
-	Deviance *float64 `json:"deviance,omitempty"` // the mean poisson deviance
+	Deviance *float64 `json:"deviance,omitempty"` // the mean poisson or gamma deviance
 }
 
 // String returns the metrics in one line.
@@ -51,10 +52,11 @@ func (s *Metrics) String() string {
 	return fmt.Sprintf("%s on %d rows", strings.Join(parts, ", "), s.Rows)
 }
 
-// A tally starts with these sums over the labelled rows. A classifier's goes on, for each
-// of its functions, with a histogram of the negative rows' scores and one of the positive.
+// A tally starts with these weighted sums over the labelled rows. A classifier's goes on, for each
+// of its functions, with a histogram of the negative rows' scores and one of the positive. If the model
+// was fitted with weights, the number of rows comes last.
 const (
-	tallyRows = iota
+	tallyWeight = iota
 	tallyCorrect
 	tallyLoss
 	tallySquares
@@ -83,10 +85,21 @@ func binEdges(intercept float64) []float64 {
 
 // emptyTally returns the tally of no rows.
 func (m *Model) emptyTally() []float64 {
-	if !m.Problem.Classifies() {
-		return make([]float64, tallySums)
+	size := tallySums
+	if m.Problem.Classifies() {
+		size += 2 * scoreBins * len(m.functions())
 	}
-	return make([]float64, tallySums+2*scoreBins*len(m.functions()))
+	if m.Schema.Weights != nil {
+		size++
+	}
+	return make([]float64, size)
+}
+
+func (p *Predictions) weight(row int) float64 {
+	if p.weights != nil {
+		return p.weights[row]
+	}
+	return 1
 }
 
 func histograms(tally []float64, function int) (negatives, positives []float64) {
@@ -99,19 +112,22 @@ func histograms(tally []float64, function int) (negatives, positives []float64) 
 func (p *Predictions) Tally() []float64 {
 	tally := p.model.emptyTally()
 	for row, y := range p.labelled {
-		tally[tallyRows]++
-		miss := p.Value(row) - y
+		weight, miss := p.weight(row), p.Value(row)-y
+		tally[tallyWeight] += weight
+		if p.model.Schema.Weights != nil {
+			tally[len(tally)-1]++
+		}
 		if miss == 0 && len(p.model.Schema.Classes) > 0 {
-			tally[tallyCorrect]++
+			tally[tallyCorrect] += weight
 		} else if len(p.model.Schema.Classes) == 0 {
-			tally[tallySquares] += miss * miss
-			tally[tallyAbsolutes] += math.Abs(miss)
+			tally[tallySquares] += weight * miss * miss
+			tally[tallyAbsolutes] += weight * math.Abs(miss)
 		}
 		switch p.loss.Kind {
-		case accel.Logistic:
-			tally[tallyLoss] -= p.logProbabilities(row)[int(y)]
-		case accel.Poisson, accel.Quantile:
-			tally[tallyLoss] += p.loss.Value(p.Scores(row)[0], y)
+		case accel.Logistic, accel.Softmax:
+			tally[tallyLoss] -= weight * p.logProbabilities(row)[int(y)]
+		case accel.Poisson, accel.Gamma, accel.Quantile:
+			tally[tallyLoss] += weight * p.loss.Value(p.Scores(row)[0], y)
 		}
 	}
 	for k, sum := range tally[:tallySums] {
@@ -132,10 +148,20 @@ const overflowed = 1e290
 // labelled yields the rows that can be scored, with their labels.
 func (p *Predictions) labelled(yield func(row int, y float64) bool) {
 	for row, y := range p.labels {
-		if scorable := !math.IsNaN(y) && (y >= 0 || p.loss.Kind != accel.Poisson); scorable && !yield(row, y) {
+		if fitsLabel(p.loss, y) && p.weight(row) > 0 && !yield(row, y) {
 			return
 		}
 	}
+}
+
+// rank returns the number by which the AUC orders the rows for a function. That is its score, or for
+// the softmax loss the log-odds of its class.
+func (p *Predictions) rank(row, function int) float64 {
+	scores := p.Scores(row)
+	if p.loss.Kind != accel.Softmax {
+		return scores[function]
+	}
+	return scores[function] - floats.LogSumExp(slices.Delete(slices.Clone(scores), function, function+1))
 }
 
 // countScores counts each of a function's scores at the first edge that is not below it.
@@ -145,10 +171,10 @@ func (p *Predictions) countScores(function int, edges, negatives, positives []fl
 		class = 1
 	}
 	for row, y := range p.labelled {
-		if bin, _ := slices.BinarySearch(edges, p.Scores(row)[function]); int(y) == class {
-			positives[bin]++
+		if bin, _ := slices.BinarySearch(edges, p.rank(row, function)); int(y) == class {
+			positives[bin] += p.weight(row)
 		} else {
-			negatives[bin]++
+			negatives[bin] += p.weight(row)
 		}
 	}
 }
@@ -158,7 +184,7 @@ func (p *Predictions) Metrics() (*Metrics, error) {
 	s, err := p.model.metrics(p.Tally(), func(function int) (negatives, positives []float64) {
 		var scores []float64
 		for row := range p.labelled {
-			scores = append(scores, p.Scores(row)[function])
+			scores = append(scores, p.rank(row, function))
 		}
 		slices.Sort(scores)
 		scores = slices.Compact(scores)
@@ -182,27 +208,30 @@ func (m *Model) Metrics(tally []float64) (*Metrics, error) {
 }
 
 func (m *Model) metrics(tally []float64, counts func(function int) (negatives, positives []float64)) (*Metrics, error) {
-	rows := tally[tallyRows]
-	if rows == 0 {
+	weight := tally[tallyWeight]
+	if weight == 0 {
 		return nil, nil
 	}
 	if slices.Max(tally[:tallySums]) >= overflowed {
 		return nil, errors.New("the prediction errors overflow; check that the rows and labels have the units of the training data")
 	}
-	s, loss := &Metrics{Rows: int(rows)}, tally[tallyLoss]/rows
+	s, loss := &Metrics{Rows: int(weight)}, tally[tallyLoss]/weight
+	if m.Schema.Weights != nil {
+		s.Rows = int(tally[len(tally)-1])
+	}
 	switch m.Problem.loss().Kind {
-	case accel.Logistic:
+	case accel.Logistic, accel.Softmax:
 		s.LogLoss = &loss
 	case accel.Quantile:
 		s.Pinball = &loss
-	case accel.Poisson:
+	case accel.Poisson, accel.Gamma:
 		s.Deviance = new(2 * loss)
 	}
 	if !m.Problem.Classifies() {
-		s.RMSE, s.MAE = new(math.Sqrt(tally[tallySquares]/rows)), new(tally[tallyAbsolutes]/rows)
+		s.RMSE, s.MAE = new(math.Sqrt(tally[tallySquares]/weight)), new(tally[tallyAbsolutes]/weight)
 		return s, nil
 	}
-	s.Accuracy = new(tally[tallyCorrect] / rows)
+	s.Accuracy = new(tally[tallyCorrect] / weight)
 	var areas, doubts, classes float64
 	for c := range m.functions() {
 		if area, doubt := areaUnderCurve(counts(c)); !math.IsNaN(area) {

@@ -24,9 +24,9 @@ func (p *plan) refitObstacle(spec Spec, fill float64) string {
 		return "a job with Spec.FusedBound cannot adapt to correlated or unlike columns; standardise them, or use Spec.FusedLasso alone"
 	case width == 0:
 		return "there are no columns in use"
-	case width > maxRefitWidth || p.classes()*gram.Size(p.block()) > maxSystem:
+	case width > maxRefitWidth || p.losses()*gram.Size(p.lossDim()) > maxSystem:
 		return fmt.Sprintf("%d coefficients are too many for a metric that undoes the columns' correlation"+remedy, p.dim())
-	case fill > 4 && float64(p.schema.Rows)*float64(width) > maxFilled:
+	case fill > 4 && float64(p.rows())*float64(width) > maxFilled:
 		return "a metric that undoes the columns' correlation would fill in too many sparse rows" + remedy
 	}
 	return ""
@@ -41,7 +41,7 @@ func (p *plan) slowCause(spec Spec, obstacle string) string {
 		return `the hinge loss with little l2 penalty is nearly a linear program; raise Spec.L2, or set Spec.Loss to "squared-hinge"`
 	case spec.Loss == "quantile":
 		return "the quantile loss with little l2 penalty is nearly a linear program; raise Spec.L2 or Options.Tol"
-	case p.block() >= p.schema.Rows:
+	case p.block() >= p.rows():
 		return "with no more rows than coefficients, only the penalty decides the fit, and it is weak; raise Spec.L2"
 	}
 	return "the fit is nearly exact, or the peers' rows are very unlike; raise Spec.L2 or Options.Tol"

@@ -61,14 +61,14 @@ func (s *source) buildAlone(plan []byte) (*ppg.Problem, error) {
 	if err != nil {
 		return nil, err
 	}
-	if a.Refits > 0 {
+	if a.Refits > 0 || a.Folds != nil {
 		return s.build(a, 1, sharedProx)
 	}
-	if spec := s.job.spec; spec.structured() || spec.Split == SplitGradient || spec.Split == SplitRows {
+	if spec := a.spec; spec.structured() || spec.Split == SplitGradient || spec.Split == SplitRows {
 		return s.build(a, 1, localProx)
 	}
 	// One pass of dual ascent nearly solves the prox while α·|a_j|²·ℓ'' is below the number of rows.
-	onePass := float64(a.schema.Rows) / (a.RowNorm * a.Curvature)
+	onePass := float64(a.rows()) / (a.RowNorm * a.Curvature)
 	l2 := a.penalty.l2[:a.width()]
 	wellConditioned := onePass*slices.Min(l2) >= 1
 	problem, err := s.build(a, 1, func(loss *shardLoss) ppg.Proximable {
@@ -78,7 +78,7 @@ func (s *source) buildAlone(plan []byte) (*ppg.Problem, error) {
 		}
 		return &loneShard{
 			wholeShard: whole, rowNorm: a.RowNorm, onePass: onePass,
-			before: make([]float64, loss.rows()), after: make([]float64, loss.rows()),
+			before: make([]float64, loss.dualsPerLoss()), after: make([]float64, loss.dualsPerLoss()),
 		}
 	})
 	if err != nil {

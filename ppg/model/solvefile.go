@@ -3,6 +3,7 @@ package model
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"runtime/debug"
@@ -22,6 +23,9 @@ func (j *Job) SolveFile(ctx context.Context, path string, options dataset.Option
 	resolved, err := solver.Resolved()
 	if err != nil {
 		return failed(nil, err)
+	}
+	if j.spec.Tune != "" {
+		return failed(nil, errors.New("Spec.Tune needs the rows in memory, so it does not work with SolveFile; tune on a sample of the rows"))
 	}
 	limit := memoryLimit(limitBytes)
 	if err := limit.require(0); err != nil {
@@ -138,11 +142,11 @@ func (f *fileSource) store(plan []byte, disk *spool, options ppg.Options) (*disk
 	}
 	s := &diskStore{job: f.job, agreed: a, options: options, disk: disk, budget: f.limit.blockBytes(numbers)}
 	err = f.scan(func(block *source) error {
-		rows, err := block.encode(a.schema)
+		rows, err := block.encode(a.plan)
 		if err != nil {
 			return err
 		}
-		return s.write(rows.Matrix, rows.Labels)
+		return s.write(rows)
 	})
 	s.pack()
 	return s, err

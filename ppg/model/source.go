@@ -18,8 +18,8 @@ const (
 	maxWhiten    = 64
 )
 
-// source is one peer's side of the agreement: first the schema, then the columns' ranges,
-// then their moments if the ranges call for a metric.
+// source is one peer's side of the agreement: first the schema, then any totals and penalties
+// that the job needs, then the columns' ranges, then their moments if the ranges call for a metric.
 type source struct {
 	job   *Job
 	peer  string
@@ -50,29 +50,33 @@ func (s *source) next(question []byte) (fromrows.Step, error) {
 		return fromrows.Step{}, err
 	}
 	p := *asked.plan // a copy, for the step to change
-	if p.Stage > stageDone {
+	switch p.Stage {
+	case stageSpread, stageFactor:
 		p.start = slices.Clone(p.start)
 		return s.refitStep(&p), nil
-	}
-	if p.Stage == stageRanges {
+	case stageTotals:
+		return s.totalsStep(&p), nil
+	case stageGrid:
+		return s.gridStep(&p), nil
+	case stageRanges:
 		return fromrows.NewStep(
-			func() (*ranges, error) { return s.ranges(p.schema) },
-			func(data []byte) (*ranges, error) { return decodeRanges(data, p.schema.Width) },
+			func() (*ranges, error) { return s.ranges(&p) },
+			func(data []byte) (*ranges, error) { return decodeRanges(data, p.columns()) },
 			(*ranges).merge,
 			func(r *ranges) (fromrows.Plan, error) { return &p, s.decideRanges(&p, r) },
 		), nil
 	}
 	full := p.Stage == stageFullMoments
 	return fromrows.NewStep(
-		func() (*moments, error) { return s.moments(p.schema, full) },
-		func(data []byte) (*moments, error) { return decodeMoments(data, p.schema.Width, full) },
+		func() (*moments, error) { return s.moments(&p, full) },
+		func(data []byte) (*moments, error) { return decodeMoments(data, p.columns(), full) },
 		(*moments).merge,
 		func(m *moments) (fromrows.Plan, error) { return &p, s.decideMoments(&p, m) },
 	), nil
 }
 
-func (s *source) ranges(schema *dataset.Schema) (*ranges, error) {
-	rows, err := s.encode(schema)
+func (s *source) ranges(p *plan) (*ranges, error) {
+	rows, err := s.encode(p)
 	if err != nil {
 		return nil, err
 	}
@@ -83,42 +87,48 @@ func (s *source) ranges(schema *dataset.Schema) (*ranges, error) {
 	return r, nil
 }
 
-func (s *source) moments(schema *dataset.Schema, full bool) (*moments, error) {
-	rows, err := s.encode(schema)
+func (s *source) moments(p *plan, full bool) (*moments, error) {
+	rows, err := s.encode(p)
 	if err != nil {
 		return nil, err
 	}
-	return measureMoments(rows.Matrix, full), nil
-}
-
-// encode returns the rows as numbers, if their labels suit the loss.
-func (s *source) encode(schema *dataset.Schema) (fromrows.Rows, error) {
-	rows, err := fromrows.Encode(s.peer, s.table, schema)
-	s.job.warn(rows.Warnings)
-	if s.job.spec.loss().Kind == accel.Poisson {
-		if j := slices.IndexFunc(rows.Labels, func(y float64) bool { return y < 0 }); j >= 0 {
-			return rows, fmt.Errorf("%s: row %d has the label %g, and the poisson loss needs counts; choose another Options.Label or Spec.Loss",
-				s.peer, s.before+j+1, rows.Labels[j])
-		}
-	}
-	return rows, err
+	return measureMoments(rows, full), nil
 }
 
 func (s *source) decideSchema(summary *dataset.Summary) (fromrows.Plan, error) {
 	spec := s.job.spec
-	schema, err := summary.Schema(dataset.SchemaOptions{Classify: spec.Classifies(), Positive: spec.Positive, IndexBase: spec.IndexBase})
+	schema, err := summary.Schema(spec.schemaOptions())
 	if err != nil {
 		return nil, err
 	}
 	if spec.loss().Kind == accel.Poisson && spec.Intercept && schema.LabelMin == 0 && schema.LabelMax == 0 {
 		return nil, errors.New("every count is zero, so the poisson loss has no finite optimum; check Options.Label")
 	}
-	return &plan{schema: schema, planScalars: planScalars{Stage: stageRanges}}, nil
+	p := &plan{schema: schema, planScalars: planScalars{Stage: stageRanges, Softmax: spec.loss().Kind == accel.Softmax}}
+	if hasOffsets(schema) && p.classes() > 1 {
+		return nil, fmt.Errorf("an offset is added to one score, and the %s loss has one for each of %d classes; "+
+			"leave out Options.Offset and Options.Exposure, or fit two classes by the logistic loss", spec.Loss, p.classes())
+	}
+	if needsTotals(spec, schema) {
+		p.Stage = stageTotals
+	}
+	return p, p.checkInference(spec)
+}
+
+func (s Spec) schemaOptions() dataset.SchemaOptions {
+	levels, _ := s.references()
+	return dataset.SchemaOptions{
+		Classify: s.Classifies(), Positive: s.Positive, IndexBase: s.IndexBase,
+		ReferenceCoding: s.Inference, Reference: levels, KeepFirstWhole: !s.Intercept,
+	}
 }
 
 // decideRanges finishes the plan, unless the columns need a metric made from their moments.
 func (s *source) decideRanges(p *plan, r *ranges) error {
-	spec, width := s.job.spec, p.schema.Width
+	spec, width := p.statement(s.job.spec), p.columns()
+	if err := p.checkInference(spec); err != nil { // again, now that the sites and the rows with weight are known
+		return err
+	}
 	p.readLabels(spec, r)
 	p.notePrivate(spec, r)
 	var used []int32
@@ -130,7 +140,7 @@ func (s *source) decideRanges(p *plan, r *ranges) error {
 	wellScaled, rotatable := r.wellScaled(spec.L2/p.Curvature), spec.L1 == 0 && !spec.structured()
 	switch {
 	case used == nil:
-	case rotatable && (width <= alwaysWhiten || width <= maxWhiten && !wellScaled):
+	case spec.Inference, rotatable && (width <= alwaysWhiten || width <= maxWhiten && !wellScaled):
 		p.Stage = stageFullMoments
 		return nil
 	case !wellScaled || width <= alwaysWhiten:
@@ -140,12 +150,12 @@ func (s *source) decideRanges(p *plan, r *ranges) error {
 		// Columns that no peer uses need not travel in the token.
 		p.metric.Kept = used
 	}
-	return p.finish(spec, r.squares/float64(p.schema.Rows))
+	return p.finish(spec, r.squares/float64(p.rows()))
 }
 
 func (s *source) decideMoments(p *plan, m *moments) error {
-	var squares float64
+	spec, squares := p.statement(s.job.spec), 0.0
 	// A direction whose variance is far below the penalty is well conditioned as it is.
-	p.metric, squares = fitMetric(m, s.job.spec, 10*s.job.spec.L2/p.Curvature)
-	return p.finish(s.job.spec, squares)
+	p.metric, squares = fitMetric(m, spec, p.schema.Width, 10*spec.L2/p.Curvature)
+	return p.finish(spec, squares)
 }

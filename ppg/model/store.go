@@ -23,6 +23,9 @@ type diskStore struct {
 	disk    *spool
 	budget  int // bytes for one block
 
+	// weighted and offset say whether the rows have weights and offsets. Either all have or none.
+	weighted, offset bool
+
 	pieces []piece
 	blocks []storedBlock
 	arena  []float64 // the memory of the current block's matrix and labels
@@ -37,7 +40,7 @@ type extent struct {
 
 const sparseEntryBytes = 12
 
-// A piece is a run of rows on disk: their labels, then their matrix.
+// A piece is a run of rows on disk: their labels, any weights and offsets, then their matrix.
 type piece struct {
 	extent
 	at int64
@@ -54,31 +57,50 @@ type storedBlock struct {
 // bytes counts the matrix, and for each row and class the shard's record and the copies
 // of its dual variable.
 func (s *diskStore) bytes(e extent) int {
-	return e.entries*e.entryBytes + e.rows*(16+80*s.agreed.classes())
+	return e.entries*e.entryBytes + e.rows*(16*s.columns()+80*s.agreed.classes())
+}
+
+// columns counts the numbers that a row has beside its features.
+func (s *diskStore) columns() int { return len(s.beside(new(accel.Data))) }
+
+// beside returns those of the data's columns.
+func (s *diskStore) beside(data *accel.Data) []*[]float64 {
+	columns := []*[]float64{&data.Labels}
+	if s.weighted {
+		columns = append(columns, &data.Weights)
+	}
+	if s.offset {
+		columns = append(columns, &data.Offsets)
+	}
+	return columns
 }
 
 // write cuts rows into pieces that are small even after the metric has filled them in.
-func (s *diskStore) write(a *accel.Matrix, labels []float64) error {
-	metric := &s.agreed.metric
-	filled := metric.filled(a)
+func (s *diskStore) write(data accel.Data) error {
+	s.weighted, s.offset = data.Weights != nil, data.Offsets != nil
+	a, metric := data.Matrix, &s.agreed.metric
+	filled, perRow := metric.filled(a), s.bytes(extent{rows: 1})
 	for from := 0; from < a.Rows && s.disk.err == nil; {
 		to := from
 		for size := 0; to < a.Rows && size < s.budget/piecesPerBlock; to++ {
-			row := extent{1, filled, sparseEntryBytes}
+			size += perRow + filled*sparseEntryBytes
 			if a.Sparse() {
-				row.entries += a.Start[to+1] - a.Start[to]
+				size += (a.Start[to+1] - a.Start[to]) * sparseEntryBytes
 			}
-			size += s.bytes(row)
 		}
-		s.writePiece(metric.apply(a.Slice(from, to)), labels[from:to])
+		at := s.disk.size
+		for _, column := range s.beside(&data) {
+			put(s.disk, (*column)[from:to])
+		}
+		s.writeMatrix(metric.apply(a.Slice(from, to)), at)
 		from = to
 	}
 	return s.disk.err
 }
 
-func (s *diskStore) writePiece(a *accel.Matrix, labels []float64) {
-	p := piece{extent{a.Rows, a.Stored(), 8}, s.disk.size}
-	put(s.disk, labels)
+// writeMatrix ends the piece that starts at the given place.
+func (s *diskStore) writeMatrix(a *accel.Matrix, at int64) {
+	p := piece{extent{a.Rows, a.Stored(), 8}, at}
 	switch {
 	case a.Sparse():
 		p.entryBytes = sparseEntryBytes
@@ -109,16 +131,20 @@ func (s *diskStore) pack() {
 }
 
 // load reads a block into the arena, over the one before.
-func (s *diskStore) load(b *storedBlock) (*accel.Matrix, []float64) {
+func (s *diskStore) load(b *storedBlock) accel.Data {
 	if s.arena == nil {
 		words := 0
 		for _, b := range s.blocks {
-			words = max(words, 2*b.rows+b.entries*b.entryBytes/8+4)
+			words = max(words, (1+s.columns())*b.rows+b.entries*b.entryBytes/8+4)
 		}
 		s.arena = make([]float64, words)
 	}
 	free := s.arena
-	a, labels := &accel.Matrix{Rows: b.rows, Cols: s.agreed.width()}, carve[float64](&free, b.rows)
+	a := &accel.Matrix{Rows: b.rows, Cols: s.agreed.width()}
+	data := accel.Data{Matrix: a, Bias: s.agreed.Bias, Loss: s.agreed.loss(s.job.spec)}
+	for _, column := range s.beside(&data) {
+		*column = carve[float64](&free, b.rows)
+	}
 	switch b.entryBytes {
 	case sparseEntryBytes:
 		a.Start, a.Index, a.Value = append(carve[int](&free, b.rows+1), 0), carve[int32](&free, b.entries), carve[float64](&free, b.entries)
@@ -128,7 +154,9 @@ func (s *diskStore) load(b *storedBlock) (*accel.Matrix, []float64) {
 		a.Dense = carve[float64](&free, b.entries)
 	}
 	for _, p := range b.pieces {
-		labels = get(s.disk, &p.at, labels, p.rows)
+		for _, column := range s.beside(&data) {
+			*column = get(s.disk, &p.at, *column, p.rows)
+		}
 		switch b.entryBytes {
 		case sparseEntryBytes:
 			a.Start = get(s.disk, &p.at, a.Start, p.rows)
@@ -144,7 +172,7 @@ func (s *diskStore) load(b *storedBlock) (*accel.Matrix, []float64) {
 			a.Dense = get(s.disk, &p.at, a.Dense, p.entries)
 		}
 	}
-	return a, labels
+	return data
 }
 
 // carve takes an empty slice with room for n values off the front of free.
@@ -160,16 +188,16 @@ func (s *diskStore) Len() int { return len(s.blocks) }
 
 func (s *diskStore) With(i int, use func(*ppg.Peer)) error {
 	b := &s.blocks[i]
-	matrix, labels := s.load(b)
+	data := s.load(b)
 	at := b.stateAt
 	state := get(s.disk, &at, make([]float64, 0, b.stateLength), b.stateLength)
 	if s.disk.err != nil {
 		return s.disk.err
 	}
 	s.loans++
-	data := accel.Data{Matrix: matrix, Labels: labels, Bias: s.agreed.Bias, Loss: s.job.spec.loss(), Seed: s.loans}
+	data.Seed = s.loans
 	problem := s.agreed.problem
-	problem.Terms = []ppg.Term{s.job.term(s.agreed, data, sharedProx)}
+	problem.Terms = []ppg.Term{s.job.term(s.agreed, data, nil, sharedProx)}
 	defer lossOf(problem.Terms[0]).close()
 	peer := ppg.NewPeer(&problem, 0, s.options)
 	if len(state) > 0 && !peer.Restore(state) {

@@ -17,7 +17,7 @@ func structure(spec Spec, p *plan) (pieces []ppg.Proximable, err error) {
 	if !spec.structured() {
 		return nil, nil
 	}
-	unit := p.metric.lengths(p.width()) // x_k = unit_k·y_k
+	unit := p.metric.lengths(p.penalised()) // x_k = unit_k·y_k
 	groups, err := resolveGroups(spec.Groups, p.schema.FeatureNames())
 	if err != nil {
 		return nil, err
@@ -26,7 +26,7 @@ func structure(spec Spec, p *plan) (pieces []ppg.Proximable, err error) {
 		pieces = append(pieces, &groupNorms{spec.GroupLasso, collection, unit, p.block()})
 	}
 	if spec.FusedLasso > 0 && spec.FusedBound == 0 && p.metric.Scale == nil {
-		pieces = append(pieces, &variation{prox.TotalVariation{Lambda: spec.FusedLasso}, p.width(), p.block()})
+		pieces = append(pieces, &variation{prox.TotalVariation{Lambda: spec.FusedLasso}, p.penalised(), p.block()})
 	} else if spec.FusedLasso > 0 || spec.FusedBound > 0 {
 		bound := spec.FusedBound
 		if bound == 0 {

@@ -10,11 +10,15 @@ import (
 	"github.com/ppgnode/ppgnode/ppg"
 )
 
-// shardLoss is a shard's mean loss, summed over the one-vs-rest classes. Each class has
-// a block of the variables. Its three wrappers are the three splits.
+// shardLoss is a shard's mean loss, summed over the plan's losses: those of the one-vs-rest
+// classes, in each fold. Here each is called a class, and has a block of the variables. Its
+// three wrappers are the three splits.
 type shardLoss struct {
 	classes []classLoss
 	block   int
+	weight  float64     // of all its rows, as the user gave them; the classes' weights are relative
+	folds   *shardFolds // nil unless the plan has folds
+	infers  bool        // the job has Spec.Inference
 	// scoreScale is the size of a score's error that the kinked losses treat as small.
 	scoreScale float64
 	penalty    *penalty
@@ -45,6 +49,13 @@ func (s *shardLoss) part(v []float64, class int) []float64 { return v[class*s.bl
 
 func (s *shardLoss) rows() int { return len(s.classes[0].data.Labels) }
 
+// scores returns how many scores and dual variables a row has in one loss.
+func (s *shardLoss) scores() int { return s.classes[0].data.Loss.Scores() }
+
+func (s *shardLoss) dualsPerLoss() int { return s.rows() * s.scores() }
+
+func (s *shardLoss) isSoftmax() bool { return s.classes[0].data.Loss.Kind == accel.Softmax }
+
 func (s *shardLoss) Audit(slope, x []float64) (value, offset float64) {
 	s.trial = nil
 	for c := range s.classes {
@@ -63,19 +74,19 @@ func (s *shardLoss) Value(x []float64) float64 {
 
 // State is every class's dual variables.
 func (s *shardLoss) State() []float64 {
-	state := make([]float64, s.rows()*len(s.classes))
+	state := make([]float64, s.dualsPerLoss()*len(s.classes))
 	for c, class := range s.classes {
-		class.shard.Duals(state[c*s.rows():][:s.rows()])
+		class.shard.Duals(state[c*s.dualsPerLoss():][:s.dualsPerLoss()])
 	}
 	return state
 }
 
 func (s *shardLoss) Restore(state []float64) {
-	if len(state) != s.rows()*len(s.classes) {
+	if len(state) != s.dualsPerLoss()*len(s.classes) {
 		return
 	}
 	for c, class := range s.classes {
-		class.shard.SetDuals(state[c*s.rows():][:s.rows()])
+		class.shard.SetDuals(state[c*s.dualsPerLoss():][:s.dualsPerLoss()])
 	}
 }
 
@@ -132,9 +143,15 @@ func (s *smoothShard) Lipschitz() float64 {
 		return s.lipschitz
 	}
 	data := s.classes[0].data
-	data.Loss, data.Labels = accel.Loss{Kind: accel.Squared}, make([]float64, s.rows())
+	data.Weights = eachRow(data, func(j int) (most float64) { // over the folds
+		for c := range s.classes {
+			most = max(most, s.classes[c].data.Weight(j))
+		}
+		return most
+	})
+	data.Loss, data.Labels, data.Offsets = accel.Loss{Kind: accel.Squared}, make([]float64, s.rows()), nil
 	gram := accel.CPU{Threads: 1}.Load(data)
-	v, next := make([]float64, s.block), make([]float64, s.block)
+	v, next := make([]float64, data.Dim()), make([]float64, data.Dim())
 	random := rand.New(rand.NewPCG(1, 1))
 	for k := range v {
 		v[k] = random.NormFloat64()

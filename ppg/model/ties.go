@@ -28,7 +28,7 @@ func newTies(spec Spec, p *plan, pieces []ppg.Proximable) *ties {
 	if pieces == nil || spec.L1 > 0 || spec.L2 > 0 {
 		return nil
 	}
-	t := &ties{spec: spec, block: p.block(), unit: p.metric.lengths(p.width())}
+	t := &ties{spec: spec, block: p.block(), unit: p.metric.lengths(p.penalised())}
 	for _, piece := range pieces {
 		if norms, ok := piece.(*groupNorms); ok && spec.FusedLasso == 0 && spec.FusedBound == 0 {
 			t.groups = append(t.groups, norms.groups...)

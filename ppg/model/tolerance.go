@@ -44,16 +44,16 @@ func (a *attempt) discountOutliers(then func() ppg.Proof) ppg.Proof {
 // coefficient loose: Newton's step would change it by more than the square root of the tolerance.
 // It goes on to seekCollinear.
 func (a *attempt) settleCoefficients() ppg.Proof {
-	if !a.proven() || a.curvature == nil || !a.spec.smooth() || a.Last {
+	if !a.proven() || a.curvature == nil || !a.spec.smooth() || a.Last || a.spec.Inference { // which finishes them itself
 		return a.seekCollinear()
 	}
-	d, block, width := len(a.X), a.plan.block(), a.plan.width()
+	d, block := len(a.X), a.plan.block()
 	accuracy := math.Sqrt(1 - a.Enough/a.Objective)
 	return ask(func(sum []float64) ppg.Proof {
 		step, loose := a.newtonStep(everyCoordinate(d), sum[:d], a.curvature), false
 		for at := 0; at < d; at += block {
-			x, _ := a.plan.metric.weights(a.X[at:][:width], a.plan.schema.Width)
-			change, _ := a.plan.metric.weights(step[at:][:width], a.plan.schema.Width)
+			x, _ := a.plan.linearFunction(a.X[at:][:block])
+			change, _ := a.plan.linearFunction(step[at:][:block])
 			loose = loose || !floats.EqualFunc(x, change, func(x, change float64) bool { return math.Abs(change) <= accuracy*math.Abs(x) })
 		}
 		if loose {

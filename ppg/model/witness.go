@@ -1,6 +1,7 @@
 package model
 
 import (
+	"iter"
 	"math"
 	"slices"
 
@@ -48,6 +49,14 @@ const (
 	askLocalSolve
 	// askSpread goes on with the objective, and returns the [spread] of the losses at x.
 	askSpread
+	// askLossAtZero returns the loss at x = 0.
+	askLossAtZero
+	// askHeldOut returns each fold's loss on the rows that it leaves out; see [shardLoss.heldOut].
+	askHeldOut
+	// askDerivatives goes on with a [detail] and a point, and returns the [derivatives] there.
+	askDerivatives
+	// askLikelihood goes on with a dispersion and a point; see [shardLoss.logLikelihood].
+	askLikelihood
 )
 
 // repeatsSet reports whether the answer to askRepair repeats the slope on the set.
@@ -72,21 +81,38 @@ func (s *shardLoss) Testify(question []float64, t ppg.Testimony) (answer []float
 		}
 	case kind == askSpread && len(rest) == 1:
 		answer = make([]float64, spreadLevels)
-		for r := range s.dualRows(0) {
-			spread(answer).add(rest[0], r.data.Loss.Value(r.dot(s.part(t.X, 0)), r.label), 1/float64(s.rows()))
-		}
+		s.eachLoss(t.X, func(loss, share float64) { spread(answer).add(rest[0], loss, share) })
+	case kind == askLossAtZero:
+		answer = make([]float64, 1)
+		s.eachLoss(make([]float64, len(t.X)), func(loss, share float64) { answer[0] = min(answer[0]+share*loss, overflowed) })
+	case kind == askHeldOut && s.folds != nil:
+		answer = s.heldOut(t.X)
+	case kind == askDerivatives && len(rest) == 1+s.block && s.infers && rest[0] >= 0 && rest[0] <= float64(withScores):
+		answer = s.answerDerivatives(detail(rest[0]), rest[1:])
+	case kind == askLikelihood && len(rest) == 1+s.block && s.infers:
+		answer = []float64{s.logLikelihood(rest[0], rest[1:])}
 	case kind == askDiagonal:
 		answer = slices.Concat(t.Slope, s.diagonal())
 	case kind == askObjections:
 		answer = slices.Concat(s.objections(1), s.objections(-1))
-	case kind == askGram && gram.Size(s.block) <= maxSystem:
-		answer = s.gramOn(0, everyCoordinate(s.block), func(dualRow) float64 { return 1 })
+	case kind == askGram && gram.Size(s.block/s.scores()) <= maxSystem:
+		answer = s.gramOn(s.classes[0].plainRows(), everyCoordinate(s.block/s.scores()), func(dualRow) float64 { return 1 })
 	case len(rest) == len(t.Slope):
 		for c := range s.classes {
 			answer = append(answer, s.answerAlong(kind, c, s.part(rest, c))...)
 		}
 	}
 	return answer
+}
+
+// eachLoss visits every row's loss at x, in each class.
+func (s *shardLoss) eachLoss(x []float64, visit func(loss, share float64)) {
+	scratch := make([]float64, s.scores())
+	for c := range s.classes {
+		for r := range s.classes[c].plainRows() {
+			visit(r.loss(s.part(x, c), scratch), r.share)
+		}
+	}
 }
 
 func (s *shardLoss) answerOnSet(kind float64, question []float64, t ppg.Testimony) (answer []float64) {
@@ -97,7 +123,7 @@ func (s *shardLoss) answerOnSet(kind float64, question []float64, t ppg.Testimon
 			answer = append(answer, t.Slope[k])
 		}
 		for c, own := range byClass(set, s.block, len(s.classes)) {
-			answer = append(answer, s.gramOn(c, own, func(r dualRow) float64 { return r.freedom })...)
+			answer = append(answer, s.gramOn(s.dualRows(c), own, func(r dualRow) float64 { return r.freedom })...)
 		}
 	case ok && kind == askRepair && len(step) == len(set):
 		answer = slices.Concat(t.Slope, []float64{t.Offset})
@@ -128,22 +154,21 @@ func completeMinorant(answer, x []float64, set []int) []float64 {
 
 // answerAlong is one class's answer to a question that holds a vector.
 func (s *shardLoss) answerAlong(kind float64, class int, t []float64) (answer []float64) {
-	weight := 1 / float64(s.rows())
 	switch {
 	case kind == askProduct:
 		answer = make([]float64, s.block)
 		for r := range s.dualRows(class) {
-			r.addTo(answer, weight*r.freedom*r.dot(t))
+			r.addTo(answer, r.share*r.freedom*r.dot(t))
 		}
 	case kind == askFading:
 		answer = make([]float64, 1)
 		for r := range s.dualRows(class) {
 			if r.fades(t) {
-				answer[0] += weight
+				answer[0] += r.share
 			}
 		}
 	case kind == askSteadyGram && len(s.classes)*gram.Size(s.block) <= maxSystem:
-		answer = s.gramOn(class, everyCoordinate(s.block), func(r dualRow) float64 {
+		answer = s.gramOn(s.dualRows(class), everyCoordinate(s.block), func(r dualRow) float64 {
 			if r.fades(t) {
 				return 0
 			}
@@ -153,9 +178,9 @@ func (s *shardLoss) answerAlong(kind float64, class int, t []float64) (answer []
 		answer = make([]float64, 2)
 		for r := range s.dualRows(class) {
 			if move := r.dot(t); move*r.escape() > 0 {
-				answer[0] += weight * math.Abs(move)
+				answer[0] += r.share * math.Abs(move)
 			} else {
-				answer[1] += weight * math.Abs(move)
+				answer[1] += r.share * math.Abs(move)
 			}
 		}
 	}
@@ -186,29 +211,26 @@ func byClass(set []int, block, classes int) [][]int {
 }
 
 // gramOn returns mean_j weigh(j)·a_j a_jᵀ on the set.
-func (s *shardLoss) gramOn(class int, set []int, weigh func(dualRow) float64) []float64 {
-	data, h := &s.classes[class].data, make([]float64, gram.Size(len(set)))
+func (s *shardLoss) gramOn(rows iter.Seq[dualRow], set []int, weigh func(dualRow) float64) []float64 {
+	data, h := &s.classes[0].data, make([]float64, gram.Size(len(set)))
 	if len(set) == 0 {
 		return h
 	}
-	a, weight := data.Matrix, 1/float64(s.rows())
-	row, picked := make([]float64, a.Cols+1), make([]float64, len(set))
-	row[a.Cols] = data.Bias
-	interceptOnly := set[0] == a.Cols
-	for r := range s.dualRows(class) {
-		c := weigh(r)
-		if !(c > 0) {
-			continue
-		}
-		if !interceptOnly {
-			a.AddRow(row, 1, r.index)
-		}
-		for i, k := range set {
-			picked[i] = row[k]
-		}
-		gram.Add(h, weight*c, picked)
-		if !interceptOnly {
-			a.AddRow(row, -1, r.index) // back to exactly zero
+	row, picked := make([]float64, s.block), make([]float64, len(set))
+	interceptOnly := set[0] == data.Matrix.Cols && !s.isSoftmax()
+	for r := range rows {
+		c := r.share * weigh(r)
+		switch {
+		case !(c > 0):
+		case interceptOnly:
+			h[0] += c * data.Bias * data.Bias
+		default:
+			r.addTo(row, 1)
+			for i, k := range set {
+				picked[i] = row[k]
+			}
+			gram.Add(h, c, picked)
+			r.addTo(row, -1) // back to exactly zero
 		}
 	}
 	return h
@@ -216,16 +238,18 @@ func (s *shardLoss) gramOn(class int, set []int, weigh func(dualRow) float64) []
 
 // repair adds the step's effect to slope, and returns its effect on the offset.
 func (s *shardLoss) repair(class int, step, slope []float64) (offset float64) {
-	loss, weight := s.classes[class].data.Loss, 1/float64(s.rows())
+	if s.isSoftmax() {
+		return s.repairSoftmax(class, step, slope)
+	}
 	for r := range s.dualRows(class) {
 		if !(r.freedom > 0) {
 			continue
 		}
 		moved := r.moved(r.dot(step))
-		change := loss.Conjugate(moved, r.label) - loss.Conjugate(r.beta, r.label)
+		change := r.conjugate(moved) - r.conjugate(r.beta)
 		if math.Abs(change) < 1e250 {
-			offset += weight * change
-			r.addTo(slope, weight*(moved-r.beta))
+			offset += r.share * change
+			r.addTo(slope, r.share*(moved-r.beta))
 		}
 	}
 	return offset
@@ -248,11 +272,11 @@ func (s *shardLoss) objections(sign float64) []float64 {
 
 // columnMeans averages a function of the entries that are not zero, for each coordinate.
 func (s *shardLoss) columnMeans(of func(r dualRow, entry float64) float64) []float64 {
-	means, weight := make([]float64, s.block*len(s.classes)), 1/float64(s.rows())
+	means := make([]float64, s.block*len(s.classes))
 	for c := range s.classes {
 		own := s.part(means, c)
 		for r := range s.dualRows(c) {
-			r.each(func(k int, entry float64) { own[k] += weight * of(r, entry) })
+			r.each(func(k int, entry float64) { own[k] += r.share * of(r, entry) })
 		}
 	}
 	return means
@@ -266,7 +290,7 @@ func (s *shardLoss) freedom(loss accel.Loss, beta, y float64) float64 {
 	switch loss.Kind {
 	case accel.Logistic:
 		return room * (1 - room)
-	case accel.Poisson:
+	case accel.Poisson, accel.Gamma:
 		return room
 	case accel.SquaredHinge:
 		return min(2, 10*room)

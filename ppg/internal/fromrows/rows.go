@@ -11,6 +11,8 @@ import (
 type Rows struct {
 	*accel.Matrix
 	Labels []float64
+	// Weights and Offsets are nil unless the table has them.
+	Weights, Offsets []float64
 	// Warnings are about these rows alone.
 	Warnings []string
 }
@@ -24,7 +26,7 @@ func Encode(peer string, table *dataset.Table, schema *dataset.Schema) (Rows, er
 	if r.N == 0 {
 		return Rows{}, Empty(peer)
 	}
-	return Rows{Matrix(r), r.Labels, warnings}, nil
+	return Rows{Matrix(r), r.Labels, r.Weights, r.Offsets, warnings}, nil
 }
 
 // Empty is the error for a peer without rows.

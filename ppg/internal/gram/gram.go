@@ -27,6 +27,28 @@ func Add(h []float64, weight float64, a []float64) {
 
 func at(h []float64, i, j int) float64 { return h[Size(max(i, j))+min(i, j)] }
 
+// Full returns h, of order n, as a matrix.
+func Full(h []float64, n int) *mat.SymDense {
+	full := mat.NewSymDense(n, nil)
+	for i := range n {
+		for j := range i + 1 {
+			full.SetSym(i, j, at(h, i, j))
+		}
+	}
+	return full
+}
+
+// SolveAll returns h⁻¹·b, or an error if h is singular to within rounding.
+func SolveAll(h []float64, b mat.Matrix) (*mat.Dense, error) {
+	n, _ := b.Dims()
+	var factor mat.Cholesky
+	if !factor.Factorize(Full(h, n)) {
+		return nil, mat.ErrNotPSD
+	}
+	solution := new(mat.Dense)
+	return solution, factor.SolveTo(solution, b)
+}
+
 // Solve solves h·t = rhs with a slight ridge, for collinear columns, and refines the
 // solution to take the ridge's bias out again. If it fails it returns zero.
 func Solve(h, rhs []float64) []float64 {
@@ -34,13 +56,7 @@ func Solve(h, rhs []float64) []float64 {
 	if n == 0 {
 		return nil
 	}
-	exact, ridged := mat.NewSymDense(n, nil), mat.NewSymDense(n, nil)
-	for i := range n {
-		for j := range i + 1 {
-			exact.SetSym(i, j, at(h, i, j))
-		}
-	}
-	ridged.CopySym(exact)
+	exact, ridged := Full(h, n), Full(h, n)
 	floor := 1e-18*mat.Trace(exact) + 1e-200
 	for i := range n {
 		ridged.SetSym(i, i, exact.At(i, i)*(1+1e-11)+floor)

@@ -13,6 +13,8 @@ var flags = map[string]string{
 	"Spec.Loss": "loss", "Spec.L2": "l2", "Spec.L1": "l1", "Spec.Intercept": "intercept", "Spec.Quantile": "quantile",
 	"Spec.HuberDelta": "huber-delta", "Spec.GroupLasso": "group-lasso", "Spec.Groups": "groups", "Spec.FusedLasso": "fused-lasso",
 	"Spec.FusedBound": "fused-bound", "Spec.Split": "split", "Spec.Positive": "positive", "Spec.IndexBase": "index-base",
+	"Spec.Balanced": "balanced", "Spec.SiteIntercepts": "site-intercepts", "Spec.Inference": "inference", "Spec.Reference": "reference",
+	"SchemaOptions.Reference": "reference", "Spec.Tune": "tune", "Spec.Folds": "folds",
 
 	// apps.Spec
 	"Spec.Problem": "problem", "Spec.Lambda1": "lambda1", "Spec.Lambda2": "lambda2", "Spec.VertexColumn": "vertex-column",
@@ -39,14 +41,13 @@ var flags = map[string]string{
 	"Faults.Drop": "drop", "Faults.Crashes": "crash", "Faults.Partitions": "partition", "Faults.Churn": "churn", "Faults.Downtime": "downtime",
 
 	// Functions of package model, and a parameter, that a flag stands for
-	"Model.Save": "out", "Job.SolveFile": "memory", "SolveFile": "memory", "limitBytes": "memory",
+	"Model.Save": "out", "Model.PredictAt": "site", "Job.SolveFile": "memory", "SolveFile": "memory", "limitBytes": "memory",
 }
 
 // phrases gives the command's own advice for a library's, where no one flag takes a name's
 // place. No replacement holds a phrase, so a text can be rewritten twice.
 var phrases = map[string]string{
 	"clear SchemaOptions.Classify":             "pass --loss squared",
-	"SchemaOptions.Reference":                  "--reference",
 	"ask for fewer parts":                      "ask for fewer --peers or --parts",
 	"choose another directory for the parts":   "choose another --out",
 	"this is a job file, which holds a secret": "this is a job file, and only `ppgnode run JOB.toml` takes one",

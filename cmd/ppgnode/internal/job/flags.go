@@ -74,7 +74,8 @@ func (f *Flags) Load() (err error) {
 			return err
 		}
 	}
-	if f.Linear() && f.Spec().Classifies() && !slices.ContainsFunc([]string{"l2", "l1", "group-lasso", "fused-lasso"}, f.set.Changed) {
+	stated := f.Inference || f.Tune != "" || slices.ContainsFunc([]string{"l2", "l1", "group-lasso", "fused-lasso"}, f.set.Changed)
+	if f.Linear() && f.Spec().Classifies() && !stated {
 		f.L2 = 1e-4
 	}
 	f.TopologyEdges, err = ReadTopology(f.Topology)

@@ -33,7 +33,7 @@ type Settings struct {
 type Statement struct {
 	Problem string `toml:"problem" help:"linear, network-lasso, matrix-completion or network-utility"`
 
-	Loss       string     `toml:"loss" for:"linear" help:"hinge, squared-hinge, logistic, squared, huber, quantile or poisson"`
+	Loss       string     `toml:"loss" for:"linear" help:"hinge, squared-hinge, logistic, softmax, squared, huber, quantile, poisson or gamma"`
 	L2         float64    `toml:"l2" for:"linear" help:"weight of |x|²/2, or 1/(C·rows); without a job file, a classifier with no penalty flag gets 1e-4"`
 	L1         float64    `toml:"l1" for:"linear" help:"weight of |x|₁"`
 	Intercept  bool       `toml:"intercept" for:"linear" help:"fit an unpenalised intercept"`
@@ -46,6 +46,13 @@ type Statement struct {
 	Split      string     `toml:"split" for:"linear" help:"how a shard becomes a term: shard, gradient or rows"`
 	Positive   []string   `toml:"positive,omitempty" for:"linear" help:"labels to pool as the positive class"`
 	IndexBase  string     `toml:"index_base,omitempty" for:"linear" help:"first LIBSVM index, 0 or 1 (default: detected)"`
+
+	Balanced       bool     `toml:"balanced,omitempty" for:"linear" help:"weigh the rows so that every class has the same total"`
+	SiteIntercepts bool     `toml:"site_intercepts,omitempty" for:"linear" help:"give each peer an intercept of its own"`
+	Inference      bool     `toml:"inference,omitempty" for:"linear" help:"report standard errors, p-values and intervals; the fit has no penalty"`
+	Reference      []string `toml:"reference,omitempty" for:"linear" help:"COLUMN=LEVEL against which a column's categories are coded (default with --inference: the first)"`
+	Tune           string   `toml:"tune,omitempty" for:"linear" help:"choose the penalty l1 or l2 by cross-validation"`
+	Folds          int      `toml:"folds,omitempty" for:"linear" help:"folds of that cross-validation (default 5)"`
 
 	Lambda1      float64     `toml:"lambda1,omitempty" for:"other" help:"network lasso: weight of |x_v|₁; matrix completion: of the nuclear norm"`
 	Lambda2      float64     `toml:"lambda2,omitempty" for:"other" help:"network lasso: weight of the edges; matrix completion: of the outliers"`
@@ -140,6 +147,7 @@ func (s *Statement) Spec() model.Spec {
 	spec := model.Spec{
 		Loss: s.Loss, L2: s.L2, L1: s.L1, Intercept: s.Intercept, GroupLasso: s.GroupLasso, Groups: s.Groups,
 		FusedLasso: s.FusedLasso, FusedBound: s.FusedBound, Split: model.Split(s.Split), Positive: s.Positive, IndexBase: s.IndexBase,
+		Balanced: s.Balanced, SiteIntercepts: s.SiteIntercepts, Inference: s.Inference, Reference: s.Reference, Tune: s.Tune, Folds: s.Folds,
 	}
 	switch s.Loss {
 	case "quantile":

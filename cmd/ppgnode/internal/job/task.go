@@ -65,6 +65,8 @@ func (t *Task) Generate(options dataset.GenerateOptions) (Data, error) {
 		options.Kind = "classification"
 	case spec.Loss == "poisson":
 		options.Kind = "counts"
+	case spec.Loss == "gamma":
+		return nil, errors.New("no labels can be generated for the gamma loss; give --data")
 	default:
 		options.Kind = "regression"
 	}
