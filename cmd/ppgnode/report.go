@@ -9,6 +9,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/ppgnode/ppgnode/cmd/ppgnode/internal/watch"
+	"github.com/ppgnode/ppgnode/dataset"
 	"github.com/ppgnode/ppgnode/gossip"
 	"github.com/ppgnode/ppgnode/internal/show"
 	"github.com/ppgnode/ppgnode/ppg"
@@ -33,6 +34,8 @@ type report struct {
 	Peers    int        `json:"peers"`
 	Missing  []absentee `json:"missing,omitempty"`
 	Unseen   int        `json:"never_joined,omitempty"`
+	// Fitted is empty where one process held all the rows.
+	Fitted []dataset.Origin `json:"fitted,omitempty"`
 
 	Laps        int   `json:"laps"`
 	Hops        int64 `json:"hops"`

@@ -138,6 +138,7 @@ func (t *training) save(r *report, o *gossip.Outcome, own []job.Data) error {
 	if err != nil {
 		return err
 	}
+	*product.Fitted = r.Fitted
 	r.Features, r.model = product.Features, describeModel(product.Model)
 	if m := product.Model; m != nil {
 		r.Inference, r.Tuning = m.Inference, m.Tuning

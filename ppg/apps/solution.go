@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/ppgnode/ppgnode/dataset"
 	"github.com/ppgnode/ppgnode/internal/atomicfile"
 	"github.com/ppgnode/ppgnode/ppg"
 )
@@ -22,6 +23,8 @@ type Solution struct {
 	Violation float64 `json:"violation"`
 	// Problem is the statement, without its edges.
 	Problem Spec `json:"problem"`
+	// Fitted says whose rows were fitted, if they were on separate peers.
+	Fitted []dataset.Origin `json:"fitted,omitempty"`
 	// Warnings reports what was filled in, skipped or suspicious in the whole job's data.
 	Warnings []string `json:"warnings,omitempty"`
 	// OwnWarnings are about the shards at hand. They are not saved.

@@ -29,6 +29,8 @@ type Model struct {
 	Status    ppg.Status `json:"status"`
 	Objective float64    `json:"objective"`
 	Problem   Spec       `json:"problem"`
+	// Fitted says whose rows were fitted, if they were on separate peers.
+	Fitted []dataset.Origin `json:"fitted,omitempty"`
 
 	// Coefficients are in column order. With more than two classes they are those of the
 	// first class, and OneVsRest has every class's. The softmax loss has them in Softmax.

@@ -121,6 +121,8 @@ type Product struct {
 	Model    *model.Model // nil unless linear
 	Features int
 	Warnings []string
+	// Fitted is the place in the file for whose rows were fitted.
+	Fitted *[]dataset.Origin
 }
 
 // doubtClasses warns of a label that looks like a quantity: many numbers, with few rows for each.
@@ -139,7 +141,7 @@ func (t *Task) Product(plan []byte, verdict ppg.Verdict, own ...Data) (Product, 
 			return Product{}, err
 		}
 		facts, err := t.Linear.Facts(plan)
-		return Product{m.Save, m, m.Schema.Width, slices.Concat(facts.Warnings, doubtClasses(m.Schema))}, err
+		return Product{m.Save, m, m.Schema.Width, slices.Concat(facts.Warnings, doubtClasses(m.Schema)), &m.Fitted}, err
 	}
 	var shards []*apps.Shard
 	for _, data := range own {
@@ -152,5 +154,5 @@ func (t *Task) Product(plan []byte, verdict ppg.Verdict, own ...Data) (Product, 
 	for k, warning := range solution.Warnings {
 		solution.Warnings[k] = hint.Rewriter{}.Rewrite(warning) // the file keeps them
 	}
-	return Product{solution.Save, nil, len(verdict.X), slices.Concat(solution.Warnings, solution.OwnWarnings)}, nil
+	return Product{solution.Save, nil, len(verdict.X), slices.Concat(solution.Warnings, solution.OwnWarnings), &solution.Fitted}, nil
 }
