@@ -138,22 +138,39 @@ func (j *Job) decode(encoded []byte) (*agreed, error) {
 	return a, a.pose(j.spec)
 }
 
-// firstStep aims at 1/√(μL), the best step for curvatures from μ to L. Their mean is known.
-// Whitening makes them all about that; otherwise they spread out as the columns grow in
-// number, until l2 is the least. At a kink the curvature is higher than its mean suggests.
-func (a *agreed) firstStep(spec Spec, r *penalty) float64 {
+// curvatures returns the losses' mean curvature, and a guess at the square root of that over the
+// least. Whitening makes them all about alike; otherwise they spread out as the columns grow in
+// number. At a kink the curvature is higher than its mean suggests.
+func (a *agreed) curvatures(spec Spec) (mean, spread float64) {
 	if a.Refits > 0 {
-		return 1 / a.Curvature // the metric has made it that in every direction
+		return a.Curvature, 1 // the metric has made it that in every direction
 	}
 	d := float64(a.block())
-	mean, spread := a.RowNorm*a.Curvature/d, 0.6*math.Sqrt(d)
+	mean, spread = a.RowNorm*a.Curvature/d, 0.6*math.Sqrt(d)
 	if a.metric.Basis != nil {
 		spread = 1.5
 	}
 	if !spec.smooth() {
 		spread /= 2
 	}
+	return mean, spread
+}
+
+// firstStep aims at 1/√(μL), the best step for curvatures from μ to L. μ is at least l2.
+func (a *agreed) firstStep(spec Spec, r *penalty) float64 {
+	mean, spread := a.curvatures(spec)
+	if a.Refits > 0 {
+		return spread / mean
+	}
 	return min(spread/mean, 0.2*float64(len(r.l2))/floats.Sum(r.l2))
+}
+
+// thinStep is Problem.ThinStep. A shard with fewer rows than columns curves along each row by
+// that row's own curvature over their number, which is then the L of 1/√(μL).
+func (a *agreed) thinStep(spec Spec, r *penalty) float64 {
+	mean, spread := a.curvatures(spec)
+	least := max(mean/(spread*spread), floats.Sum(r.l2)/float64(len(r.l2)))
+	return math.Sqrt(float64(a.rows()) / (a.RowNorm * a.Curvature * least))
 }
 
 // pose sets what follows from a finished plan.
@@ -172,8 +189,8 @@ func (a *agreed) pose(spec Spec) (err error) {
 	a.penalty = r
 	a.problem = ppg.Problem{
 		Dim: a.dim(), R: r, Separable: a.shared != nil, Start: a.start,
-		Step:      a.firstStep(spec, r),
-		TotalStep: 15 * float64(a.rows()) / (a.RowNorm * a.Curvature),
+		Step:     a.firstStep(spec, r),
+		ThinStep: a.thinStep(spec, r),
 		// Past this the prox ignores its argument, and a lone peer's step would grow for ever.
 		MaxStep:   1e3 * float64(a.rows()) / (a.RowNorm * a.Curvature),
 		Floor:     a.floor(spec),
