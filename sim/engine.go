@@ -16,10 +16,12 @@ type engine struct {
 	*setup
 	fabric   *fabric
 	observer *observer
-	queue    queue
+	calendar calendar // of the peers' events
+	actions  heap     // the engine's own: faults, and word of slow messages
+	window   window
+	own      lane // for what actions make a peer do
 	now      time.Duration
 	patience time.Duration
-	space    ppg.Workspace
 	roster   *gossip.Roster
 	hosts    []host
 
@@ -28,22 +30,23 @@ type engine struct {
 	incidents []Incident
 	holder    int // the peer that a token was last sent to
 
-	latest     ppg.Token    // at the end of the last lap
-	latestOf   *ppg.Problem // whose variables it is in
-	laps       int
-	lapAt      time.Duration // when the last one ended
-	sinceLap   int           // events
-	unfinished int           // peers that are up and have never had an outcome
-	outcome    *gossip.Outcome
-	finishedAt time.Duration // when a peer last got it
-	verdict    *ppg.Verdict  // set to stop the peers where they are
-	err        error
+	latest              ppg.Token    // at the end of the last lap
+	latestOf            *ppg.Problem // whose variables it is in
+	laps                int
+	lapAt               time.Duration // when the last one ended
+	events, eventsByLap int           // handled so far, and by then
+	unfinished          int           // peers that are up and have never had an outcome
+	outcome             *gossip.Outcome
+	finishedAt          time.Duration // when a peer last got it
+	verdict             *ppg.Verdict  // set to stop the peers where they are
+	err                 error
 }
 
 func runProtocol(ctx context.Context, s *setup) (*Result, error) {
+	quickest, _ := s.Network.delays(s.Peers)
 	e := &engine{
 		setup: s, fabric: newFabric(s), patience: s.Network.patience(s.Peers), hosts: make([]host, s.Peers),
-		dice: rand.New(rand.NewPCG(s.Seed, forFaults)),
+		dice: rand.New(rand.NewPCG(s.Seed, forFaults)), calendar: newCalendar(quickest),
 	}
 	e.observer = newObserver(s, e.fabric, new(judge))
 	e.roster = gossip.NewRoster(s.members())
@@ -51,6 +54,7 @@ func runProtocol(ctx context.Context, s *setup) (*Result, error) {
 		e.hosts[k] = host{engine: e, id: k}
 		e.hosts[k].start()
 	}
+	e.empty(&e.own)
 	e.scheduleFaults()
 	e.run(ctx)
 	if e.err != nil {
@@ -64,22 +68,43 @@ func (e *engine) run(ctx context.Context) {
 	// A healthy lap takes a few events a peer, and a new generation a few dozen.
 	stalled := 2_000_000 + 500*e.Peers
 	for e.verdict == nil && e.err == nil && (e.unfinished > 0 || e.outcome == nil) {
-		next := e.queue.next()
-		e.sinceLap++
+		end := gossip.Never - 1
+		if e.outcome != nil {
+			end = e.finishedAt + e.linger()
+		} else if e.MaxTime > 0 {
+			end = e.MaxTime
+		}
 		switch {
-		case e.sinceLap%64 == 1 && ctx.Err() != nil:
+		case ctx.Err() != nil:
 			e.limit("interrupted")
-		case e.outcome != nil && (next == nil || (*next)[0].at > e.finishedAt+e.linger()):
-			return // the rest are cut off
-		case next == nil || e.sinceLap > stalled:
+		case e.events-e.eventsByLap > stalled:
 			e.limit(e.stall())
-		case e.MaxTime > 0 && (*next)[0].at > e.MaxTime:
+		case e.step(end):
+		case e.outcome != nil:
+			return // the rest are cut off
+		case e.MaxTime > 0 && min(e.calendar.next(), e.actions.next()) != gossip.Never:
 			e.now = e.MaxTime
 			e.limit(outOfTime)
 		default:
-			e.handle(next.pop())
+			e.limit(e.stall())
 		}
 	}
+}
+
+// step handles a window or an action, and reports whether there was one by the given time.
+func (e *engine) step(end time.Duration) bool {
+	limit := min(end+1, e.actions.next())
+	if e.calendar.next() < limit && e.runWindow(limit) {
+		return true
+	}
+	if e.actions.next() > end {
+		return false
+	}
+	next := e.actions.pop()
+	e.now, e.events = next.at, e.events+1
+	next.do()
+	e.empty(&e.own)
+	return true
 }
 
 // linger is how long finished peers stay up for those who have missed the end.
@@ -97,25 +122,48 @@ func (e *engine) stall() string {
 
 func (e *engine) limit(reason string) { e.verdict = &ppg.Verdict{Status: ppg.Limit, Reason: reason} }
 
-func (e *engine) handle(next event) {
-	e.now = next.at
-	if next.kind == action {
-		next.do()
-	} else if h := &e.hosts[next.peer]; h.machine != nil && next.machine == h.machine {
-		h.handle(&next)
+func (e *engine) at(when time.Duration, do func()) { e.actions.push(event{at: when, do: do}) }
+
+// transmit puts a message on the network.
+func (e *engine) transmit(m *event) {
+	from, to, sent := int(m.from), int(m.peer), m.at
+	if m.class == gossip.ClassToken {
+		e.holder = to
+	}
+	if e.Faults.restarts() && e.hosts[to].machine == nil || !e.joined(from, to) {
+		e.fabric.count(from, m.class, int(m.size))
+		return
+	}
+	m.kind, m.at, m.boots = arrival, e.fabric.send(sent, from, to, m.class, int(m.size)), e.fabric.ports[to].boots
+	if e.Faults.Drop == 0 || e.dice.Float64() >= e.Faults.Drop {
+		e.calendar.push(m)
+		e.keepHearing(from, to, sent, m.at)
 	}
 }
 
-func (e *engine) at(when time.Duration, do func()) {
-	e.queue.push(event{at: when, kind: action, do: do})
+// slow reports whether a message takes so long that its ends must hear of it meanwhile.
+func (e *engine) slow(takes time.Duration) bool { return takes > e.patience/2 }
+
+// keepHearing tells both ends that a slow message is still moving, as a node's streams do.
+func (e *engine) keepHearing(a, b int, since, until time.Duration) {
+	if !e.slow(until - since) {
+		return
+	}
+	e.at(since+e.patience/2, func() {
+		if from, to := e.hosts[a].machine, e.hosts[b].machine; from != nil && to != nil && e.joined(a, b) {
+			from.Heard(e.now, gossip.ID(b))
+			to.Heard(e.now, gossip.ID(a))
+			e.keepHearing(a, b, e.now, until)
+		}
+	})
 }
 
-// endLap is gossip.Config.Observe.
-func (e *engine) endLap(lap int, t *ppg.Token) {
-	e.laps, e.lapAt, e.sinceLap = lap, e.now, 0
-	e.latest.Z, e.latest.Rho, e.latestOf = append(e.latest.Z[:0], t.Z...), t.Rho, e.observer.shape
-	if e.observer.lap(lap, e.now, e.point) {
-		e.verdict = &ppg.Verdict{Status: ppg.Converged, Reason: reachedLine}
+// endLap takes note of a token that has been round, at the given time.
+func (e *engine) endLap(lap int, at time.Duration, t ppg.Token) {
+	e.laps, e.lapAt, e.eventsByLap = lap, at, e.events
+	e.latest, e.latestOf = t, e.observer.shape
+	if e.observer.lap(lap, at, e.point) {
+		e.now, e.verdict = at, &ppg.Verdict{Status: ppg.Converged, Reason: reachedLine}
 	}
 }
 
@@ -143,8 +191,8 @@ func (e *engine) result() *Result {
 	r := &Result{Time: e.now, Incidents: e.incidents}
 	if e.outcome != nil {
 		// The last answers and releases are still on their way, and count.
-		for e.unfinished == 0 && len(e.queue.near) > 0 {
-			e.handle(e.queue.near.pop())
+		for e.unfinished == 0 && e.calendar.underWay > 0 {
+			e.runWindow(gossip.Never)
 		}
 		r.Outcome, r.Time = *e.outcome, e.finishedAt
 		if r.Status == ppg.Converged && e.StopAt != nil && r.Objective > *e.StopAt {

@@ -82,20 +82,21 @@ func TestStreamsAreAllKeptInASmallJobAndBoundedInALargeOne(t *testing.T) {
 	}
 }
 
-func TestQueueOrder(t *testing.T) {
-	var q queue
-	var want []event
+func TestACalendarGivesOutWindowsInOrder(t *testing.T) {
+	const width = 7
+	c := newCalendar(width)
+	var want, got []event
 	random := rand.New(rand.NewPCG(1, 1))
 	for k := range int32(1000) {
-		e := event{at: time.Duration(random.IntN(50)), kind: eventKind(random.IntN(int(action))), peer: k}
-		want = append(want, e)
-		q.push(e)
+		want = append(want, event{at: time.Duration(random.IntN(50)), kind: eventKind(random.IntN(int(departure))), peer: k})
+		c.push(&want[k])
 	}
-	slices.SortStableFunc(want, func(a, b event) int { return cmp.Compare(a.at, b.at) })
-	for k, e := range want {
-		if got := q.next().pop(); got.peer != e.peer {
-			t.Fatalf("event %d is %d, want %d", k, got.peer, e.peer)
-		}
+	slices.SortStableFunc(want, func(a, b event) int { return cmp.Compare(a.at/width, b.at/width) })
+	for c.next() != gossip.Never {
+		got = c.take(got)
+	}
+	if !slices.EqualFunc(got, want, func(a, b event) bool { return a.peer == b.peer }) || c.underWay != 0 {
+		t.Errorf("the events are out of order, or %d are left", c.underWay)
 	}
 }
 

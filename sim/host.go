@@ -3,6 +3,7 @@ package sim
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/ppgnode/ppgnode/gossip"
@@ -19,9 +20,10 @@ type host struct {
 	engine  *engine
 	id      int
 	machine *gossip.Machine // nil while down
+	lane    *lane           // that is handling its events
 	// A timer is armed only when the deadline moves earlier, and may go off for nothing.
-	nearAt, farAt time.Duration
-	finished      bool
+	deadline, nearAt, farAt time.Duration
+	finished                bool
 
 	disk    *gossip.Checkpoint
 	savedAt time.Duration
@@ -32,15 +34,16 @@ func (h *host) boots() uint32 { return h.engine.fabric.ports[h.id].boots }
 
 func (h *host) start() {
 	e := h.engine
+	h.lane, e.own.now = &e.own, e.now
 	self, _ := e.roster.Member(gossip.ID(h.id))
 	config := gossip.Config{
 		Rules: e.Rules, Self: self, Source: watched{e.Sources[h.id], e.observer.judge}, Roster: e.roster,
 		Boot:     draw.Mix(draw.Mix(e.Seed, forBoots), uint64(h.id)<<32|uint64(h.boots())),
-		Follower: h.id > 0 && h.boots() == 0, Patience: e.patience, Linger: e.linger(), Resume: h.disk, Observe: e.endLap,
+		Follower: h.id > 0 && h.boots() == 0, Patience: e.patience, Linger: e.linger(), Resume: h.disk, Observe: h.observe,
 		Warn: e.Warn,
 	}
 	if e.Faults.restarts() {
-		config.Save = func(k *gossip.Checkpoint) { h.disk, h.savedAt = k, e.now }
+		config.Save = func(k *gossip.Checkpoint) { h.disk, h.savedAt = k, h.lane.now }
 	}
 	h.machine, e.err = gossip.New(config, h)
 	if e.err != nil {
@@ -70,31 +73,31 @@ func (h *host) stop() {
 }
 
 func (h *host) schedule(kind eventKind, at time.Duration) {
-	h.engine.queue.push(event{at: at, kind: kind, peer: int32(h.id), machine: h.machine})
+	h.lane.schedule(event{at: at, kind: kind, peer: int32(h.id), boots: h.boots()})
 }
 
+// handle may run beside other hosts' calls. It changes only this host, its lane, and the
+// receiving side of its port.
 func (h *host) handle(next *event) {
-	e, m := h.engine, h.machine
+	e, m, now := h.engine, h.machine, next.at
+	if m == nil || next.boots != h.boots() {
+		return
+	}
 	switch next.kind {
 	case arrival:
-		if !e.joined(int(next.from), h.id) {
-			return
-		}
-		if whole := e.fabric.receive(e.now, h.id, next.message.Class(), next.message.Size()); whole > e.now {
-			next.kind, next.at = delivery, whole
-			e.queue.push(*next)
-			e.keepHearing(int(next.from), h.id, whole)
+		if !h.admit(next) {
 			return
 		}
 		fallthrough
 	case delivery:
-		if err := m.Receive(e.now, gossip.ID(next.from), next.message); err != nil {
-			e.verdict = &ppg.Verdict{Status: ppg.Failed, Reason: fmt.Sprintf("peer-%d cannot read peer-%d: %v", h.id, next.from, err)}
+		if err := m.Receive(now, gossip.ID(next.from), next.message); err != nil {
+			reason := fmt.Sprintf("peer-%d cannot read peer-%d: %v", h.id, next.from, err)
+			h.lane.afterwards(func() { e.verdict = &ppg.Verdict{Status: ppg.Failed, Reason: reason} })
 		}
 	case workDone:
-		m.Done(e.now)
-		if h.disk != nil && e.now-h.savedAt >= saveEvery {
-			h.savedAt = e.now
+		m.Done(now)
+		if h.disk != nil && now-h.savedAt >= saveEvery {
+			h.savedAt = now
 			m.Checkpoint()
 		}
 	default:
@@ -102,70 +105,83 @@ func (h *host) handle(next *event) {
 		if next.kind == farTimer {
 			armed = &h.farAt
 		}
-		if *armed != e.now {
+		if *armed != now {
 			return // an earlier timer has taken its place
 		}
 		*armed = gossip.Never
-		m.Tick(e.now)
+		if h.deadline > now {
+			h.arm()
+			return
+		}
+		m.Tick(now)
 	}
 	h.attend()
 }
 
+// admit takes an arrival, and reports whether the whole message is there at once.
+func (h *host) admit(m *event) bool {
+	e, from, now := h.engine, int(m.from), m.at
+	if !e.joined(from, h.id) {
+		return false
+	}
+	whole := e.fabric.receive(now, h.id, m.class, int(m.size))
+	if whole <= now {
+		return true
+	}
+	m.kind, m.at = delivery, whole
+	h.lane.schedule(*m)
+	if e.slow(whole - now) {
+		h.lane.afterwards(func() { e.keepHearing(from, h.id, now, whole) })
+	}
+	return false
+}
+
 // attend looks at the machine's deadline and outcome, as a driver must after each call.
 func (h *host) attend() {
-	e := h.engine
-	switch due := max(e.now, h.machine.Deadline()); {
+	h.deadline = h.machine.Deadline()
+	h.arm()
+	if h.finished {
+		return
+	}
+	if outcome := h.machine.Outcome(); outcome != nil {
+		e, now := h.engine, h.lane.now
+		h.finished = true
+		h.lane.afterwards(func() {
+			e.outcome, e.finishedAt = cmp.Or(e.outcome, outcome), max(e.finishedAt, now)
+			e.unfinished--
+		})
+	}
+}
+
+func (h *host) arm() {
+	now := h.lane.now
+	switch due := max(now, h.deadline); {
 	case due >= min(h.nearAt, h.farAt):
-	case due-e.now < e.patience:
+	case due-now < h.engine.patience:
 		h.nearAt = due
 		h.schedule(nearTimer, due)
 	default:
 		h.farAt = due
 		h.schedule(farTimer, due)
 	}
-	if h.finished {
-		return
-	}
-	if outcome := h.machine.Outcome(); outcome != nil {
-		h.finished, e.outcome, e.finishedAt = true, cmp.Or(e.outcome, outcome), e.now
-		e.unfinished--
-	}
+}
+
+// observe is gossip.Config.Observe. The peer pauses, since the lap may end the run.
+func (h *host) observe(lap int, t *ppg.Token) {
+	now, seen := h.lane.now, ppg.Token{Z: slices.Clone(t.Z), Rho: t.Rho}
+	h.lane.afterwards(func() { h.engine.endLap(lap, now, seen) })
+	h.lane.pause()
 }
 
 // Send implements [gossip.Driver].
-func (h *host) Send(id gossip.ID, message *gossip.Message) {
-	e, to, class := h.engine, int(id), message.Class()
-	if class == gossip.ClassToken {
-		e.holder = to
-	}
-	if e.Faults.restarts() && e.hosts[to].machine == nil || !e.joined(h.id, to) {
-		e.fabric.count(h.id, class, message.Size())
-		return
-	}
-	at := e.fabric.send(e.now, h.id, to, class, message.Size())
-	if e.Faults.Drop == 0 || e.dice.Float64() >= e.Faults.Drop {
-		e.queue.push(event{at: at, kind: arrival, peer: int32(to), from: int32(h.id), machine: e.hosts[to].machine, message: message})
-		e.keepHearing(h.id, to, at)
-	}
+func (h *host) Send(to gossip.ID, message *gossip.Message) {
+	h.lane.outbox = append(h.lane.outbox, event{
+		at: h.lane.now, kind: departure, peer: int32(to), from: int32(h.id), message: message, size: int32(message.Size()), class: message.Class(),
+	})
 }
 
 // Begin implements [gossip.Driver].
 func (h *host) Begin(w *gossip.Work) {
-	e := h.engine
-	w.Run(&e.space)
-	h.schedule(workDone, e.now+e.fabric.work(h.id, w.Cost))
-}
-
-// keepHearing tells both ends that a slow message is still moving, as a node's streams do.
-func (e *engine) keepHearing(a, b int, until time.Duration) {
-	if until-e.now <= e.patience/2 {
-		return
-	}
-	e.at(e.now+e.patience/2, func() {
-		if from, to := e.hosts[a].machine, e.hosts[b].machine; from != nil && to != nil && e.joined(a, b) {
-			from.Heard(e.now, gossip.ID(b))
-			to.Heard(e.now, gossip.ID(a))
-			e.keepHearing(a, b, until)
-		}
-	})
+	w.Run(&h.lane.space)
+	h.schedule(workDone, h.lane.now+h.engine.fabric.work(h.id, w.Cost))
 }

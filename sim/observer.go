@@ -3,6 +3,7 @@ package sim
 import (
 	"bytes"
 	"math"
+	"sync"
 	"time"
 
 	"gonum.org/v1/gonum/floats"
@@ -17,6 +18,7 @@ const reachedLine = "reached the target objective"
 // A judge evaluates points on terms of its own, since even Value may disturb a peer's
 // warm start, and a traced run must be the same as one that is not.
 type judge struct {
+	mutex   sync.Mutex // peers may build side by side
 	plan    []byte
 	shape   *ppg.Problem // any peer's, for its Dim and R
 	problem *ppg.Problem // built at first need
@@ -30,8 +32,11 @@ type watched struct {
 
 func (w watched) Build(plan []byte) (*ppg.Problem, error) {
 	problem, err := w.Source.Build(plan)
-	if j := w.judge; err == nil && (j.shape == nil || !bytes.Equal(plan, j.plan)) {
-		*j = judge{plan: plan, shape: problem}
+	j := w.judge
+	j.mutex.Lock()
+	defer j.mutex.Unlock()
+	if err == nil && (j.shape == nil || !bytes.Equal(plan, j.plan)) {
+		j.plan, j.shape, j.problem = plan, problem, nil
 	}
 	return problem, err
 }

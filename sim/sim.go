@@ -1,6 +1,6 @@
-// Package sim runs a job's peers in virtual time, on one core.
+// Package sim runs a job's peers in virtual time.
 //
-// It drives the daemon's own [gossip.Machine] from one event queue, over a modelled
+// It drives the daemon's own [gossip.Machine] for every peer, over a modelled
 // [Network] with [Faults], and counts the bytes of the real encoding. A [Method] runs
 // another algorithm on the same terms, links and accounts. The same [Config] gives the
 // same [Result].
@@ -47,7 +47,7 @@ type Config struct {
 	// Rules.MaxLaps, for which zero means 10,000. An empty Wire means float64, and an empty
 	// Order means uniform.
 	Baseline Method
-	// Workers is how many goroutines may work on a baseline's terms at once; zero means one.
+	// Workers is how many goroutines may work on different peers' sources and terms at once; zero means one.
 	// It does not change the result.
 	Workers int
 

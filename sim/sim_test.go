@@ -21,6 +21,17 @@ import (
 	"github.com/ppgnode/ppgnode/sim"
 )
 
+func TestWorkersDoNotChangeTheProtocolsRun(t *testing.T) {
+	config, _ := bowls(1200, 2)
+	config.Method, config.MaxLaps, config.Trace = ppg.PPG, 5, true
+	config.Faults = sim.Faults{Drop: 0.001, Crashes: []sim.Crash{{Peer: sim.Holder, At: 2 * time.Second, For: time.Second}}}
+	alone := run(t, config)
+	config.Workers = 3
+	if shared := run(t, config); !reflect.DeepEqual(alone, shared) {
+		t.Errorf("one worker ends with %v after %v, and three with %v after %v", alone.Objective, alone.Time, shared.Objective, shared.Time)
+	}
+}
+
 func TestEveryVariantReachesTheOptimum(t *testing.T) {
 	variants := map[string]func(*sim.Config){
 		"default": func(*sim.Config) {},

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/ppgnode/ppgnode/gossip"
@@ -104,17 +103,11 @@ func (w *World) Parallel(work func(peer int)) {
 		total += term.Work
 	}
 	workers := max(1, min(w.setup.Workers, n, total/leastShare))
-	share := func(k int) {
+	inParallel(workers, workers, func(k int) {
 		for peer := k * n / workers; peer < (k+1)*n/workers; peer++ {
 			work(peer)
 		}
-	}
-	var working sync.WaitGroup
-	for k := 1; k < workers; k++ {
-		working.Go(func() { share(k) })
-	}
-	share(0)
-	working.Wait()
+	})
 }
 
 // Once returns what compute returned in the first run of a sweep, for vectors that do not

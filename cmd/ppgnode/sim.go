@@ -6,7 +6,6 @@ import (
 	"errors"
 	"io"
 	"os"
-	"runtime/debug"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -16,9 +15,6 @@ import (
 	"github.com/ppgnode/ppgnode/sim"
 	simreport "github.com/ppgnode/ppgnode/sim/report"
 )
-
-// From manyPeers on, the collector's usual headroom, as much again as is in use, costs too much.
-const manyPeers = 30_000
 
 // simulation is the sim command: one run, or a study of a grid of them.
 type simulation struct {
@@ -66,9 +62,7 @@ func (s *simulation) run(ctx context.Context, t *training, _ []string) error {
 	if err := t.prepare(); err != nil {
 		return err
 	}
-	if s.mostPeers() >= manyPeers && os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(15)
-	}
+	prepareMemory(s.mostPeers())
 	s.rows, err = s.load(ctx, t, s.mostPeers())
 	if err != nil {
 		return err

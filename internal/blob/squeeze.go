@@ -9,8 +9,12 @@ import (
 // Squeeze leaves out the records, of size bytes each, that are all zero: each other one
 // follows the count of those skipped. If that is no shorter, it returns data itself.
 func Squeeze(data []byte, size int) []byte {
+	zero := make([]byte, size)
+	if !bytes.Contains(data, zero) {
+		return data
+	}
 	var short []byte
-	zero, skipped := make([]byte, size), uint64(0)
+	var skipped uint64
 	for record := range slices.Chunk(data, size) {
 		if bytes.Equal(record, zero) {
 			skipped++

@@ -1,8 +1,6 @@
 package model
 
 import (
-	"slices"
-
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ppgnode/ppgnode/accel"
@@ -23,12 +21,15 @@ type moments struct {
 	full    bool
 }
 
-func newMoments(width int, full bool) *moments {
-	size := width
+func scatterSize(width int, full bool) int {
 	if full {
-		size = gram.Size(width)
+		return gram.Size(width)
 	}
-	return &moments{mean: make([]float64, width), nonzeros: make([]float64, width), scatter: make([]float64, size), full: full}
+	return width
+}
+
+func newMoments(width int, full bool) *moments {
+	return &moments{mean: make([]float64, width), nonzeros: make([]float64, width), scatter: make([]float64, scatterSize(width, full)), full: full}
 }
 
 func measureMoments(data accel.Data, full bool) *moments {
@@ -99,12 +100,15 @@ func (m *moments) product(j, k int, centreJ, centreK float64) float64 {
 }
 
 func (m *moments) MarshalBinary() ([]byte, error) {
-	return blob.Squeeze(blob.AppendFloats(nil, slices.Concat([]float64{m.rows}, m.mean, m.nonzeros, m.scatter)), 8), nil
+	data := make([]byte, 0, 8*(1+2*len(m.mean)+len(m.scatter)))
+	for _, part := range [][]float64{{m.rows}, m.mean, m.nonzeros, m.scatter} {
+		data = blob.AppendFloats(data, part)
+	}
+	return blob.Squeeze(data, 8), nil
 }
 
 func decodeMoments(data []byte, width int, full bool) (*moments, error) {
-	m := newMoments(width, full)
-	data, err := blob.Expand(data, 8, 1+2*width+len(m.scatter))
+	data, err := blob.Expand(data, 8, 1+2*width+scatterSize(width, full))
 	if err != nil {
 		return nil, err
 	}
@@ -112,6 +116,5 @@ func decodeMoments(data []byte, width int, full bool) (*moments, error) {
 	if err != nil || values[0] <= 0 {
 		return nil, blob.ErrMalformed
 	}
-	m.rows, m.mean, m.nonzeros, m.scatter = values[0], values[1:][:width], values[1+width:][:width], values[1+2*width:]
-	return m, nil
+	return &moments{rows: values[0], mean: values[1:][:width], nonzeros: values[1+width:][:width], scatter: values[1+2*width:], full: full}, nil
 }
