@@ -99,9 +99,12 @@ func (s *surveyor) take(next *survey) error {
 	next.awaited = 1 + len(next.children)
 	next.answers = make([]*answer, next.awaited)
 	for _, child := range next.children {
-		forward := *next.ask
-		forward.boot = s.boots[child]
-		s.courier.deliver(child, &Message{kind: kindAsk, request: s.request(next.number), ask: &forward})
+		forward := next.ask
+		if boot := s.boots[child]; boot != forward.boot {
+			forward = new(*forward)
+			forward.boot = boot
+		}
+		s.courier.deliver(child, &Message{kind: kindAsk, request: s.request(next.number), ask: forward})
 	}
 	own := &answer{purpose: next.ask.purpose}
 	respond(own, func() { s.gather(next, 0, own) })

@@ -196,6 +196,7 @@ func (k *walk) proceed(w *walker, visit bool) {
 				k.leader.endLap(w)
 			case !stays:
 				k.sendToken(next, w.at, h)
+				w.token.Z, w.token.Products = out.z, nil // it lives on as the latest, which needs no memory of its own
 				k.acknowledge()
 			case !k.leaving:
 				k.arrive(w)
@@ -226,9 +227,10 @@ func (k *walk) sendToken(place int, at position, h *hop) {
 	k.courier.deliver(k.view.present[place], &Message{kind: kindHop, request: request{k.gen, topicHop, uint64(at)}, hop: h})
 }
 
-// mixingNoise is the share of a step |δ| that all peers' rounding together may reach in an
-// accelerated lap, where it disturbs the residuals that are to cancel.
-const mixingNoise = 0.03
+// mixingNoise returns the share of a step |δ| that all n peers' rounding together may reach in an
+// accelerated lap, where it disturbs the residuals that are to cancel. With many peers most of δ
+// cancels in z̄, whose own move must still show through the noise.
+func mixingNoise(n float64) float64 { return 0.03 * min(1, max(0.1, 100/n)) }
 
 // allowance is the squared error that one rounding may add to z̄. A visit changes z̄ by about
 // |δ|/n, and an error as large as that does not slow the plain method. |δ|² is α times the
@@ -241,7 +243,7 @@ func allowance(w *walker, r *route) float64 {
 		energy = t.Motion.Energy * n / float64(max(1, before))
 	}
 	if len(t.Products) > 0 {
-		return t.Alpha * energy * mixingNoise * mixingNoise / n
+		return t.Alpha * energy * mixingNoise(n) * mixingNoise(n) / n
 	}
 	return t.Alpha * energy / (n * n)
 }

@@ -30,9 +30,9 @@ const (
 	andersonSetback = 4
 )
 
-// memoryFor shortens the history where all peers' together, at 12 bytes a number, would pass 3.5 GB.
+// memoryFor shortens the history where all peers' together, at 12 bytes a number, would pass 2 GB.
 func memoryFor(peers, dim int) int {
-	return int(min(andersonMemory, max(2, 3.5e9/(12*float64(peers)*float64(dim)))))
+	return int(min(andersonMemory, max(2, 2e9/(12*float64(peers)*float64(dim)))))
 }
 
 // meanWeightFor returns how much the move of z̄ counts in a lap's residual, beside the peers' δ.

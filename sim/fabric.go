@@ -3,6 +3,7 @@ package sim
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/ppgnode/ppgnode/gossip"
@@ -26,7 +27,7 @@ const (
 
 	// A peer's streams are a cache, in sets of a few ways. It holds them all in a job of up
 	// to 1,024 peers, and a falling number beyond, so that memory stays linear.
-	ways, minStreams, allStreams = 8, 32, 1 << 20
+	ways, allStreams = 32, 1 << 20
 )
 
 // A fabric times and counts messages and work. The protocol and the baselines share it.
@@ -37,8 +38,8 @@ type fabric struct {
 	loads   []Load
 	traffic gossip.Traffic
 
-	streams []stream
-	sets    int // for each peer
+	streams [][]stream // the sets, each with its most recently used first
+	sets    int        // for each peer
 }
 
 // A port is one peer's side of the network.
@@ -50,7 +51,7 @@ type port struct {
 
 // A stream carries messages one way, in order.
 type stream struct {
-	to    int32  // plus one; zero is unused
+	to    int32
 	boots uint32 // of both ends together
 	last  time.Duration
 }
@@ -58,8 +59,8 @@ type stream struct {
 func newFabric(s *setup) *fabric {
 	n := s.Peers
 	f := &fabric{Network: s.Network, random: rand.New(rand.NewPCG(s.Seed, forJitter)), ports: make([]port, n), loads: make([]Load, n)}
-	f.sets = (min(n, max(minStreams, allStreams/n)) + ways - 1) / ways
-	f.streams = make([]stream, n*f.sets*ways)
+	f.sets = (min(n, max(ways, allStreams/n)) + ways - 1) / ways
+	f.streams = make([][]stream, n*f.sets)
 	for k := range int(math.Ceil(f.Stragglers * float64(n))) {
 		f.ports[draw.Permuted(draw.Mix(s.Seed, forStragglers), n, k)].slow = true
 	}
@@ -127,34 +128,37 @@ func (f *fabric) greet(from, to int) time.Duration {
 	f.loads[to].Received[gossip.ClassMembership] += greetingBytes
 	f.loads[from].Received[gossip.ClassMembership] += welcomeBytes
 	out, back := f.path(from, to), f.path(to, from)
-	if _, _, connected := f.find(to, from); connected {
+	if _, connected := f.find(to, from); connected {
 		return out.latency + back.latency
 	}
 	f.traffic.Connections++
 	return (out.connect+back.connect)/2 + out.latency + back.latency
 }
 
-func (f *fabric) set(from, to int) []stream { return f.streams[(from*f.sets+to%f.sets)*ways:][:ways] }
+func (f *fabric) set(from, to int) *[]stream { return &f.streams[from*f.sets+to%f.sets] }
 
-// find returns the set in which a stream belongs, and its way or else the least recently used.
-func (f *fabric) find(from, to int) (set []stream, way int, found bool) {
-	set = f.set(from, to)
-	for way = range set {
-		if set[way].to == int32(to+1) {
-			return set, way, set[way].boots == f.ports[from].boots+f.ports[to].boots
-		}
-	}
-	return set, way, false
+// find returns a stream's way in its set, or −1, and whether it is still open.
+func (f *fabric) find(from, to int) (way int, open bool) {
+	set := *f.set(from, to)
+	way = slices.IndexFunc(set, func(s stream) bool { return s.to == int32(to) })
+	return way, way >= 0 && set[way].boots == f.ports[from].boots+f.ports[to].boots
 }
 
 // open moves a stream to the front of its set, making it if need be.
 func (f *fabric) open(from, to int) (s *stream, known bool) {
-	set, way, known := f.find(from, to)
-	front := set[way]
-	if !known {
-		front = stream{to: int32(to + 1), boots: f.ports[from].boots + f.ports[to].boots}
+	set := f.set(from, to)
+	way, known := f.find(from, to)
+	if way < 0 && len(*set) < ways {
+		*set = append(*set, stream{})
 	}
-	copy(set[1:], set[:way])
-	set[0] = front
-	return &set[0], known
+	if way < 0 {
+		way = len(*set) - 1
+	}
+	front := (*set)[way]
+	if !known {
+		front = stream{to: int32(to), boots: f.ports[from].boots + f.ports[to].boots}
+	}
+	copy((*set)[1:], (*set)[:way])
+	(*set)[0] = front
+	return &(*set)[0], known
 }

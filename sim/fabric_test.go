@@ -77,8 +77,12 @@ func TestStreamsAreAllKeptInASmallJobAndBoundedInALargeOne(t *testing.T) {
 	if greetings := f.traffic.Messages[gossip.ClassMembership]; greetings != 2*1023 {
 		t.Errorf("1023 streams took %d greetings", greetings)
 	}
-	if each := len(testFabric(100_000, 0).streams) / 100_000; each != minStreams {
-		t.Errorf("each of 100,000 peers has room for %d streams", each)
+	f = testFabric(100_000, 0)
+	for to := 1; to < 1024; to++ {
+		f.send(0, 0, to, gossip.ClassToken, 10)
+	}
+	if kept := len(*f.set(0, 1)); f.sets != 1 || kept != ways {
+		t.Errorf("one of 100,000 peers keeps %d sets of %d streams", f.sets, kept)
 	}
 }
 

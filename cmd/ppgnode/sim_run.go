@@ -123,7 +123,7 @@ func (s *simulation) runAll(ctx context.Context, runners []*simRunner) error {
 	return running.Wait()
 }
 
-// runOne changes nothing but the runner.
+// runOne changes nothing but the runner, unless that is the only one.
 func (s *simulation) runOne(ctx context.Context, r *simRunner, progress func(sim.Sample)) (err error) {
 	began := time.Now()
 	r.task, err = job.NewTask(s.settingsFor(r.cell.method), s.hardware)
@@ -137,6 +137,9 @@ func (s *simulation) runOne(ctx context.Context, r *simRunner, progress func(sim
 	shards, err := s.deal(&r.training, s.rows, r.cell.Peers, r.seed)
 	if err != nil {
 		return err
+	}
+	if !s.isStudy() {
+		s.rows = nil // the shards have their own copies
 	}
 	config := sim.Config{
 		Rules: r.cell.rules, Network: s.network, Faults: s.faults, Baseline: r.cell.method.baseline, Workers: runtime.GOMAXPROCS(0),

@@ -40,8 +40,8 @@ type attempt struct {
 	*certifier
 	ppg.Claim
 
-	local bool    // the peers are to solve locally
-	lower float64 // the best bound so far
+	local, joint bool    // how the peers are to solve, if at all
+	lower        float64 // the best bound so far
 	// allowed is the error that Enough stands for, if the attempt has tightened the claim's.
 	allowed  float64
 	warnings []string
@@ -74,13 +74,15 @@ func (c *certifier) Certify(x []float64, objective, enough float64, lap int) ppg
 }
 
 func (c *certifier) Prove(claim ppg.Claim) ppg.Proof {
-	a := &attempt{certifier: c, Claim: claim, local: c.solvesLocally(claim.Peers)}
+	a := &attempt{certifier: c, Claim: claim, local: c.solvesLocally(claim.Peers), joint: c.solvesJointly(claim.Peers)}
 	// A proof costs vectors, so it waits until the scalars show that it may succeed. Local
 	// solves replace the dual variables, whose slack then says nothing, and bring the gap near
 	// the true error, which is seldom below a sixth of the energy, and more with many peers.
 	estimate := claim.Slack
 	if a.local {
 		estimate = claim.Energy * math.Sqrt(max(1, float64(claim.Peers)/16)) / 6
+	} else if a.joint {
+		estimate = claim.Energy / 10 // most of it is the dual variables settling
 	}
 	premature := func() bool { return estimate > a.Objective-a.Enough && a.Enough > 0 && !a.Last }
 	if premature() {
@@ -133,6 +135,8 @@ func (a *attempt) prove() ppg.Proof {
 	first := a.repair
 	if a.local {
 		first = a.solveLocally
+	} else if a.joint {
+		first = a.solveJointly
 	}
 	return first(free, func() ppg.Proof {
 		affordable := systemSize(inUse, block) <= min(maxSystem, len(a.X)*a.Lap/2)

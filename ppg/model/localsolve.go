@@ -25,12 +25,16 @@ import (
 
 const maxLocalRounds, maxLocalIterations = 4, 60
 
+// takesTrials reports whether a proof should start from the loss's derivatives at x. Unpenalised
+// fits need the summed matrix anyway.
+func (c *certifier) takesTrials() bool {
+	return c.spec.smooth() && !c.spec.unpenalised() && !c.spec.structured() && c.dense == nil && c.spec.Split != SplitRows && !c.plan.Softmax
+}
+
 // solvesLocally reports whether the peers have rows enough to stand in for the whole, on a
-// network where their work saves laps. Unpenalised fits need the summed matrix anyway, and
-// meetIntercept knows only one intercept a loss.
+// network where their work saves laps. meetIntercept knows only one intercept a loss.
 func (c *certifier) solvesLocally(peers int) bool {
-	return peers > 1 && c.spec.smooth() && !c.spec.unpenalised() && !c.spec.structured() && c.dense == nil && c.spec.Split != SplitRows &&
-		!c.plan.Softmax && len(c.plan.Sites) < 2 && 2*c.plan.rows() >= peers*c.plan.block()
+	return peers > 1 && c.takesTrials() && len(c.plan.Sites) < 2 && 2*c.plan.rows() >= peers*c.plan.block()
 }
 
 // solveLocally is repair, after local solves. Each round of them leaves a smaller G, and they

@@ -208,6 +208,31 @@ func (p drawn) reachesOptimum(t *testing.T, m *Model, optimum float64) {
 	}
 }
 
+// With two rows a peer the dual variables settle slowly, and the proof rests on a joint Newton step.
+func TestManyThinShardsProveTheOptimum(t *testing.T) {
+	const peers = 80
+	for _, spec := range []Spec{
+		{Loss: "logistic", L2: 1e-3, Intercept: true}, {Loss: "squared", L2: 1e-4}, {Loss: "poisson", L2: 1e-2, Intercept: true},
+		{Loss: "squared-hinge", L2: 1e-2, Intercept: true}, {Loss: "huber", L2: 1e-3, Intercept: true},
+	} {
+		t.Run(spec.Loss, func(t *testing.T) {
+			random := seeded(3)
+			var columns [][]float64
+			p := drawn{spec: spec, rows: &dataset.Rows{N: 2 * peers, Width: 8}, parts: make([][]int, peers)}
+			for j := range p.rows.N {
+				row := make([]float64, p.rows.Width)
+				for k := range row {
+					row[k] = random.NormFloat64() + row[max(0, k-1)]
+				}
+				columns, p.rows.Dense, p.parts[j%peers] = append(columns, row), append(p.rows.Dense, row...), append(p.parts[j%peers], j)
+			}
+			p.rows.Labels = drawLabels(random, spec, columns)
+			_, optimum := newReference(spec, p.rows).solve()
+			p.reachesOptimum(t, p.simulate(t, optimum, 100), optimum)
+		})
+	}
+}
+
 func TestEveryBoundIsBelowTheOptimum(t *testing.T) {
 	testenv.SkipIfShort(t)
 	for seed := range *drawnProblems {
