@@ -59,7 +59,7 @@ func (k *Checkpoint) UnmarshalBinary(data []byte) error {
 // not even those if there are more than the job now has, for it would wait for them all.
 func (k *Checkpoint) Forget(peers int) {
 	*k = Checkpoint{members: k.members, counter: k.counter}
-	if NewRoster(k.members).shards > peers {
+	if NewRoster(k.members).size(0) > peers {
 		k.members = nil
 	}
 }

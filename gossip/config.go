@@ -106,7 +106,7 @@ type Config struct {
 	// Follower makes the peer leave the first generation to another that starts with it.
 	Follower bool
 	// Patience is how long a peer may be silent before it counts as absent; zero means
-	// 3 s. Large messages get longer, and the other time-outs scale with it.
+	// 3 s. The other time-outs scale with it.
 	Patience time.Duration
 	// Linger is how long a finished peer stays up for those who may have missed the end.
 	Linger time.Duration
@@ -126,7 +126,8 @@ type Config struct {
 	Warn func(text string)
 }
 
-// A Driver does a machine's I/O. Its methods must not block or call the machine.
+// A Driver does a machine's I/O. Its methods must not block or call the machine. While a
+// message takes a large part of the patience to arrive, it must call [Machine.Heard] at both ends.
 type Driver interface {
 	// Send may lose, delay, repeat or reorder the message. Nobody changes it afterwards.
 	Send(to ID, message *Message)

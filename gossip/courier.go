@@ -6,19 +6,16 @@ import (
 	"time"
 )
 
-const (
-	// minProbes is how many probes in a row a peer must miss to count as absent.
-	minProbes = 8
-	// slowestLink, in bytes a second, gives large messages time to arrive.
-	slowestLink = 50_000
-)
+// minProbes is how many probes in a row a peer must miss to count as absent.
+const minProbes = 8
 
 // A courier delivers a request to one peer, or finds that the peer is silent.
 //
 // While a request has no final reply, the courier sends probes: short messages that ask
 // what became of it. The receiver says "busy" if it is at work on it and "missing" if it
 // never came, and only then is the request sent again. So a slow peer costs a few bytes a
-// second, however long the request was, and is never mistaken for a dead one.
+// second, however long the request was, and is never mistaken for a dead one. Nor is a
+// slow link, of any speed: the driver reports each part of a long message with [Machine.Heard].
 type courier struct {
 	*env
 	pending []pending
@@ -116,15 +113,14 @@ func (c *courier) remove(k int) pending {
 }
 
 // probe sends the probes that are due, and stops at the first request whose receiver has
-// been silent too long, which it gives up. replyBytes is how long a reply may be.
-func (c *courier) probe(replyBytes int) (lost pending, found bool) {
+// been silent too long, which it gives up.
+func (c *courier) probe() (lost pending, found bool) {
 	for k := range c.pending {
 		p := &c.pending[k]
 		if p.due > c.now {
 			continue
 		}
-		transfer := time.Duration(max(replyBytes, p.message.Size())) * (time.Second / slowestLink)
-		if p.probes >= minProbes && c.now-p.heard >= c.config.Patience+transfer {
+		if p.probes >= minProbes && c.now-p.heard >= c.config.Patience {
 			return c.remove(k), true
 		}
 		p.probes++

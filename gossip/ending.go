@@ -43,8 +43,12 @@ func (e *ending) describe(verdict ppg.Verdict, v *view) *Outcome {
 		return o
 	}
 	a := v.attendance()
-	o.Peers, o.Rows = len(v.present), a.rows
-	for _, member := range a.missing {
+	o.Peers, o.Rows, o.Fitted = len(v.present), a.rows, a.fitted
+	left := a.missing
+	if o.Peers < e.config.Peers {
+		left = slices.Concat(left, a.retired) // otherwise the job has its size without them
+	}
+	for _, member := range left {
 		o.Missing = append(o.Missing, Absentee{member.Name, member.Rows})
 	}
 	o.Unseen = max(0, e.config.Peers-o.Peers-len(o.Missing))
@@ -138,7 +142,7 @@ func (e *ending) accept(a *ask, own *answer, done func()) {
 func (e *ending) keep(o *Outcome, own *answer, done func()) {
 	if o.shards == nil {
 		whole := *o
-		whole.shards = e.view.attendance().shards
+		whole.shards, whole.Fitted = e.view.attendance().shards, e.view.attendance().fitted
 		if e.worker.term != nil {
 			whole.Plan = e.worker.term.plan
 		}

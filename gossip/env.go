@@ -30,9 +30,9 @@ const (
 // job, and the way out to the driver. Only the [Machine] changes the phase, the generation
 // and the route.
 type env struct {
-	config Config
-	driver Driver
-	now    time.Duration
+	config         Config
+	driver         Driver
+	now, startedAt time.Duration
 
 	phase   phase
 	leaving bool       // the peer is to stop once its work is done
@@ -56,6 +56,8 @@ func (e *env) send(to ID, message *Message) {
 func (e *env) reply(to ID, kind kind, about request) {
 	e.send(to, &Message{kind: kind, request: about})
 }
+
+func (e *env) uptime() time.Duration { return e.now - e.startedAt }
 
 // jitter returns a random time in [0, limit).
 func (e *env) jitter(limit time.Duration) time.Duration {

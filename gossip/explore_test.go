@@ -28,7 +28,7 @@ const longFault = 6 * time.Second
 // play runs a short job of three peers through the faults, and returns how many messages it sent.
 func play(faults []fault, tamper func(*host, *Message)) (w *world, sent int) {
 	w = newWorld(1, Rules{Peers: 3, Options: ppg.Options{Tol: 0.3}}, 1)
-	w.revive, w.tamper = true, tamper
+	w.revive, w.tamper, w.hasty = true, tamper, len(faults) > 1
 	var clearAt time.Duration // when the last fault has passed
 	cutUntil := map[ID]time.Duration{}
 	crash := func(h *host) {
@@ -44,15 +44,14 @@ func play(faults []fault, tamper func(*host, *Message)) (w *world, sent int) {
 		if k := slices.IndexFunc(faults, func(f fault) bool { return f.message == sent }); k >= 0 {
 			clearAt = w.now + longFault + time.Second
 			w.after(clearAt-w.now, func() {})
-			frame := m.AppendFrame(nil)
 			switch faults[k].kind {
 			case "loss":
 				lost = true
 			case "repeat":
-				w.after(25*time.Millisecond, func() { w.hosts[to].deliver(from, frame) })
+				w.after(25*time.Millisecond, func() { w.hosts[to].deliver(from, m) })
 			case "delay":
 				lost = true
-				w.after(longFault, func() { w.hosts[to].deliver(from, frame) })
+				w.after(longFault, func() { w.hosts[to].deliver(from, m) })
 			case "sender's crash":
 				crash(w.hosts[from])
 			case "receiver's crash":

@@ -24,7 +24,11 @@ func (m *Machine) found(absent ...ID) {
 	slices.Sort(absent)
 	absent = slices.Compact(absent)
 	gen := m.election.next()
-	v := m.election.chooseView(m.members.roster, absent)
+	key := viewKey{absent: absent, root: m.config.Self.ID}
+	if m.reach != nil {
+		key.detour = m.reach.detour
+	}
+	v := m.members.roster.view(key, &m.config.Rules)
 	home, _ := v.place(m.config.Self.ID)
 	m.enter(gen, v, home)
 	m.surveyor.askAll(&ask{purpose: forCensus, roster: v.roster.hash, viewKey: v.viewKey, home: home}, m.onCensusTaken)
@@ -48,6 +52,7 @@ func (m *Machine) enter(gen generation, v *view, home int) {
 		m.walk.greet()
 		m.courier.postponePings()
 	}
+	m.noteView()
 }
 
 // onCensus joins a later generation. All its peers must derive the same view, so a peer
@@ -63,7 +68,6 @@ func (m *Machine) onCensus(from ID, message *Message) error {
 	if !v.has(m.config.Self.ID) || message.ask.home >= len(v.present) {
 		return fmt.Errorf("%w: a census leaves out the peer that it was sent to", errMalformed)
 	}
-	m.election.broken = v.broken
 	m.enter(message.gen, v, message.ask.home)
 	return m.surveyor.take(&survey{parent: from, number: censusNumber, ask: message.ask})
 }
@@ -81,26 +85,31 @@ func (m *Machine) onCensusTaken(census *answer) {
 	}
 	a := v.attendance()
 	// A peer that was thought dead may be across a partition. So its replacement counts
-	// toward no quorum until a quorum has retired it, or no shard is missing.
-	enough := len(v.present)-a.replacements >= m.members.quorum() || len(a.missing) == 0 && len(v.present) >= m.config.Peers
+	// toward no quorum until a quorum has dismissed it, or no shard is missing.
+	counted, peers := len(v.present)-a.replacements, m.config.Peers
+	whole := len(a.missing) == 0 && v.roster.retired == 0 && len(v.present) >= peers
+	enough := counted >= m.members.quorum() || whole
 	switch {
 	case a.duplicates != nil:
 		first, second := a.duplicates[0], a.duplicates[1]
+		if first.ID == census.newcomer.id {
+			first, second = second, first
+		}
 		m.evict(second, fmt.Sprintf("%s has the same rows as %s, which started first; give each peer a shard of its own", second.Name, first.Name))
 		return
 	case a.namesakes != nil:
 		m.members.distinguish(a.namesakes)
 	case a.replaced != nil && enough:
-		m.members.retire(a.replaced...)
+		m.members.dismiss(a.replaced...)
 	}
 	if v.roster != m.members.roster {
 		m.found(v.absent...)
 		return
 	}
 	m.progress = census.progress
-	m.election.startCalling()
-	// If every peer is needed, no other outcome can have been proposed without its holder.
-	unique := m.config.MinPeers == m.config.Peers && m.ending.recallAt == Never
+	// If every peer is needed, no other outcome can have been proposed without those present,
+	// unless they are so few that an operator could have retired them all.
+	unique := m.config.MinPeers == peers && 2*counted >= v.roster.size(peers) && m.ending.recallAt == Never
 	switch {
 	case census.accepted != nil && (enough || unique) && !census.accepted.outcome.outdated(v.roster):
 		m.ending.propose(census.accepted.outcome)
@@ -116,7 +125,7 @@ func (m *Machine) onCensusTaken(census *answer) {
 func (m *Machine) conclude(verdict ppg.Verdict) {
 	if census := m.leader.census; verdict.Status == ppg.Failed && m.phase == starting && census != nil {
 		newcomer, found := m.members.roster.Member(census.newcomer.id)
-		if census.plans[0] == 0 && census.plans[1] != 0 && found {
+		if census.plans[0] == 0 && census.plans[1] != 0 && census.newcomer.age != 0 && found {
 			m.evict(newcomer, fmt.Sprintf("%s does not fit the running job: %s", newcomer.Name, verdict.Reason))
 			return
 		}
@@ -128,13 +137,13 @@ func (m *Machine) conclude(verdict ppg.Verdict) {
 // evict sends a peer away, and goes on without it.
 func (m *Machine) evict(member Member, reason string) {
 	if member.ID == m.config.Self.ID {
-		m.members.retire(m.config.Self)
+		m.members.dismiss(m.config.Self)
 		m.halt(ppg.Failed, reason)
 		return
 	}
 	m.logf(true, "%s", reason)
 	m.send(member.ID, &Message{kind: kindEvict, extra: &extra{reason: reason}})
-	m.members.retire(member)
+	m.members.dismiss(member)
 	m.found(m.view.absent...)
 }
 
@@ -154,15 +163,11 @@ func (m *Machine) onRefusal(from ID, refusal *Message) {
 
 // onSilence gives up on a request's receiver. A census and a commit go on without it.
 func (m *Machine) onSilence(lost pending) {
-	broken := m.election.suspect(lost.to)
+	m.reaching().silences[lost.to]++
 	switch a := lost.message.ask; {
 	case a != nil && (a.purpose == forCensus || a.purpose == forCommit):
 		m.surveyor.onAnswer(lost.to, &answer{purpose: a.purpose, lost: []ID{lost.to}})
 	case m.phase >= finished:
-	case broken:
-		// If the peer is down after all, the census will show it.
-		m.logf(true, "%s has lost touch with %s again; trying to go round that link", m.config.Self.Name, m.members.name(lost.to))
-		m.found(m.view.absent...)
 	default:
 		m.logf(true, "%s does not answer", m.members.name(lost.to))
 		m.found(append(slices.Clone(m.view.absent), lost.to)...)

@@ -1,6 +1,7 @@
 package gossip
 
 import (
+	"fmt"
 	"math"
 	"slices"
 
@@ -75,26 +76,46 @@ func (w *world) verify() {
 		if first == nil {
 			first = o
 		}
-		var bowls []*bowl.Bowl
+		var fitted []*host
+		var claimed []Contribution
 		for _, other := range w.hosts {
-			if o.covers(other.self) && !slices.Contains(bowls, other.bowl) {
-				bowls = append(bowls, other.bowl)
+			if o.covers(other.self) && !slices.ContainsFunc(fitted, func(f *host) bool { return f.self.Shard == other.self.Shard }) {
+				fitted, claimed = append(fitted, other), append(claimed, Contribution{Rows: other.self.Rows, Shard: other.self.Shard})
 			}
+		}
+		unclaimed := func(f Contribution) bool {
+			return !slices.Contains(claimed, Contribution{Rows: f.Rows, Shard: f.Shard})
 		}
 		switch {
 		case !o.lasting():
 			w.faultf("%s ended %s: %s", h.self.Name, o.Status, o.Reason)
 		case !slices.Equal(o.X, first.X):
 			w.faultf("%s has a model of its own", h.self.Name)
-		case o.Status == ppg.Converged && (len(bowls) < w.rules.Peers || !slices.Contains(bowls, h.bowl)):
-			w.faultf("%s claims to have converged with %d peers", h.self.Name, len(bowls))
-		case len(bowls) < w.rules.MinPeers:
-			w.faultf("%s finished with %d peers", h.self.Name, len(bowls))
-		case bowl.Objective(bowls, o.X) > bowl.Optimum(bowls)*(1+w.rules.Tol), math.Abs(o.Objective/bowl.Objective(bowls, o.X)-1) > 1e-12:
-			w.faultf("%s claims %v and has %v; the optimum is %v", h.self.Name, o.Objective, bowl.Objective(bowls, o.X), bowl.Optimum(bowls))
+		case o.Status == ppg.Converged && (len(fitted) < w.rules.Peers || !o.covers(h.self)):
+			w.faultf("%s claims to have converged with %d peers", h.self.Name, len(fitted))
+		case len(fitted) < max(w.rules.MinPeers-w.retirements, w.rules.Peers/2+1):
+			w.faultf("%s finished with %d peers", h.self.Name, len(fitted))
+		case len(o.Fitted) != len(fitted) || slices.ContainsFunc(o.Fitted, unclaimed):
+			w.faultf("%s says that it fitted %v, and fitted %v", h.self.Name, o.Fitted, claimed)
+		default:
+			if wrong := w.judge(o, fitted); wrong != "" {
+				w.faultf("%s %s", h.self.Name, wrong)
+			}
 		}
 	}
 	if first == nil {
 		w.faultf("nobody finished")
 	}
+}
+
+func (w *world) judgeBowls(o *Outcome, fitted []*host) string {
+	var bowls []*bowl.Bowl
+	for _, h := range fitted {
+		bowls = append(bowls, h.bowl)
+	}
+	has, optimum := bowl.Objective(bowls, o.X), bowl.Optimum(bowls)
+	if has > optimum*(1+w.rules.Tol) || math.Abs(o.Objective/has-1) > 1e-12 {
+		return fmt.Sprintf("claims %v and has %v; the optimum is %v", o.Objective, has, optimum)
+	}
+	return ""
 }

@@ -28,6 +28,7 @@ type Machine struct {
 	leader   leader     // carrying out the controller's steps
 	ending   ending     // agreeing on the outcome
 	worker   worker     // arithmetic and saving
+	reach    *reach     // which links work; nil until one has failed
 }
 
 // New returns a machine, which does nothing until [Machine.Start].
@@ -61,10 +62,14 @@ func New(config Config, driver Driver) (*Machine, error) {
 
 // Start begins the peer's part in the job.
 func (m *Machine) Start(now time.Duration) {
-	m.now = now
+	m.now, m.startedAt = now, now
 	if m.config.Resume != nil {
 		m.resume(m.config.Resume)
 		m.config.Resume = nil
+	}
+	if err := m.members.checkRetired(); err != nil {
+		m.halt(ppg.Failed, err.Error())
+		return
 	}
 	m.members.introduce()
 	if m.config.Follower {
@@ -101,6 +106,8 @@ func (m *Machine) Receive(now time.Duration, from ID, message *Message) error {
 		return m.onOutcome(from, message.outcome)
 	case kindRelease:
 		m.release(from)
+	case kindLink:
+		m.onLink(from, message)
 	}
 	return nil
 }
@@ -115,6 +122,13 @@ func (m *Machine) onRequest(from ID, message *Message) (err error) {
 	case m.phase == finished && (!current || message.topic != topicSurvey || message.number > m.surveyor.latest.number):
 		m.ending.tell(from)
 	case m.leaving:
+	case message.topic >= topicCall && !m.members.roster.active(from):
+		m.members.sendRoster(from) // it must first join, or learn that it is gone
+	case message.topic == topicSearch:
+		m.onSearchProbe(from, message.request)
+	case message.topic == topicCall:
+		m.members.remember(from)
+		taken = false
 	case newCensus && message.kind == kindProbe:
 		m.reply(from, kindMissing, message.request)
 	case newCensus:
@@ -143,10 +157,7 @@ func (m *Machine) onReply(from ID, reply *Message) error {
 		m.election.highest = max(m.election.highest, reply.theirs.counter)
 	}
 	if reply.topic == topicCall {
-		if reply.gen == m.gen && m.view != nil && m.phase < finished {
-			m.logf(false, "%s is back", m.members.name(from))
-			m.election.setAlarm(m.election.stagger(m.members.roster))
-		}
+		m.onCallAnswered(from, reply.request)
 		return nil
 	}
 	final, err := m.courier.onReply(from, reply)
@@ -163,9 +174,11 @@ func (m *Machine) onReply(from ID, reply *Message) error {
 
 func (m *Machine) onMembers(from ID, message *Message) {
 	if m.phase == finished {
+		m.warnOfOtherRows(message.members)
 		m.ending.tell(from)
 		return
 	}
+	before := m.members.roster
 	changed, err := m.members.merge(from, message)
 	if err != nil {
 		m.halt(ppg.Failed, err.Error())
@@ -173,7 +186,10 @@ func (m *Machine) onMembers(from ID, message *Message) {
 	if !changed {
 		return
 	}
-	m.election.rosterChanged(m.members.roster)
+	m.noteRetirements(before)
+	if m.searching() == nil { // a search ends in a generation anyway
+		m.election.rosterChanged(m.members.roster)
+	}
 	if early := m.election.early; early != nil && early.ask.roster == m.members.roster.hash {
 		m.election.early = nil
 		_ = m.onRequest(m.election.earlyFrom, early) // a malformed census is sent again, and reported then
@@ -185,7 +201,7 @@ func (m *Machine) Deadline() time.Duration {
 	if m.phase == closed {
 		return Never
 	}
-	return min(m.election.deadline(), m.courier.deadline(), m.ending.recallAt, m.ending.closeAt)
+	return min(m.election.deadline(), m.courier.deadline(), m.searching().deadline(), m.ending.recallAt, m.ending.closeAt)
 }
 
 // Tick acts on the timers that have run out.
@@ -205,7 +221,7 @@ func (m *Machine) Tick(now time.Duration) {
 		}
 	}
 	for {
-		lost, found := m.courier.probe(8 * m.worker.dim())
+		lost, found := m.courier.probe()
 		if !found {
 			break
 		}
@@ -214,8 +230,11 @@ func (m *Machine) Tick(now time.Duration) {
 	if now >= m.election.alarm {
 		m.found()
 	}
-	if now >= m.election.callAt {
-		m.election.callMissing()
+	if calls := m.election.calls; calls != nil && now >= calls.due {
+		calls.callAgain()
+	}
+	if now >= m.searching().deadline() {
+		m.endSearchRound()
 	}
 	if now >= m.courier.pingAt {
 		m.courier.postponePings()

@@ -3,12 +3,14 @@ package gossip
 import (
 	"cmp"
 	"fmt"
+	"math/bits"
 	"slices"
+	"time"
 )
 
-// maxDenials is how often a peer overrules an older process's entry for its own identity
-// before it concludes that the other process is still running.
-const maxDenials = 4
+// minDenials is how often, at the least, a peer overrules another process's entry for its own
+// identity before it concludes that the other process is still running.
+const minDenials = 4
 
 // membership keeps the roster: who is in the job. Each entry has a version, and the higher
 // wins, so rosters can be merged in any order and peers need only pass on what was news.
@@ -16,13 +18,19 @@ type membership struct {
 	*env
 	roster   *Roster
 	contacts []ID // peers met while joining; they hear the news until the job runs
-	denials  int
+	met      []ID // those, and any that have called or answered a call; never cleared
+	denials  uint8
+	replan   bool // a peer has been retired since the job last ran
+	largest  int  // the size of the largest generation in which this peer has run
 }
 
 // introduce makes the roster's entry for this peer true, and reports whether it was not.
 func (m *membership) introduce() bool {
 	self := &m.config.Self
 	known, found := m.roster.Member(self.ID)
+	if known.retired() {
+		return false
+	}
 	if found {
 		if known.Name == self.distinctName() {
 			self.Name = known.Name
@@ -40,9 +48,31 @@ func (m *membership) introduce() bool {
 }
 
 // quorum is how many peers a generation needs. Each shard beyond Rules.Peers raises it, so
-// any two quorums share a peer even if only one of them knows of the newcomers.
+// any two quorums share a peer even if only one of them knows of the newcomers. Each retired
+// peer lowers it, as far as that stays true.
 func (m *membership) quorum() int {
-	return max(m.config.Peers, m.roster.shards) - (m.config.Peers - m.config.MinPeers)
+	r, peers := m.roster, m.config.Peers
+	return r.size(peers) - min(peers-m.config.MinPeers+r.retired, r.dispensable(peers))
+}
+
+// noteRunning follows the start of a running generation.
+func (m *membership) noteRunning() {
+	m.contacts, m.denials, m.replan = nil, 0, false
+	m.largest = max(m.largest, len(m.view.present))
+}
+
+// maxDenials grows with the time for which this process has run. Two processes with one
+// identity overrule each other in turn, so the younger gives up first, whatever their clocks say.
+func (m *membership) maxDenials() int {
+	return minDenials + 2*bits.Len64(uint64(m.uptime()/time.Second))
+}
+
+// checkRetired returns an error if an operator has retired this peer.
+func (m *membership) checkRetired() error {
+	if self, _ := m.roster.Member(m.config.Self.ID); self.retired() {
+		return fmt.Errorf("%s has been retired from the job; it can join again only as a new peer, with a new state directory", self.Name)
+	}
+	return nil
 }
 
 func (m *membership) name(id ID) string {
@@ -53,6 +83,13 @@ func (m *membership) name(id ID) string {
 func (m *membership) addContact(peer ID) {
 	if !slices.Contains(m.contacts, peer) {
 		m.contacts = append(m.contacts, peer)
+	}
+	m.remember(peer)
+}
+
+func (m *membership) remember(peer ID) {
+	if !slices.Contains(m.met, peer) {
+		m.met = append(m.met, peer)
 	}
 }
 
@@ -90,13 +127,16 @@ func (m *membership) merge(from ID, message *Message) (changed bool, err error) 
 	before, self := m.roster, &m.config.Self
 	var news []Member
 	m.roster, news = before.with(message.members)
+	if err := m.checkRetired(); err != nil {
+		return false, err
+	}
 	claim, _ := m.roster.Member(self.ID)
 	overruled := m.introduce()
 	if overruled {
-		if !claim.gone && claim.Born < self.Born {
+		if !claim.gone && claim.Born != self.Born {
 			m.denials++
 		}
-		if m.denials == maxDenials {
+		if int(m.denials) >= m.maxDenials() {
 			return false, fmt.Errorf("%s is running with the same identity as this peer; give each peer a state directory of its own, not a copy", claim.Name)
 		}
 		news = append(slices.DeleteFunc(news, func(n Member) bool { return n.ID == self.ID }), *self)
@@ -131,8 +171,8 @@ func (m *membership) amend(members []Member, change func(*Member)) {
 	m.spread(entries, m.config.Self.ID)
 }
 
-// retire marks members as gone, so that no generation waits for them.
-func (m *membership) retire(members ...Member) {
+// dismiss marks members as gone, so that no generation waits for them.
+func (m *membership) dismiss(members ...Member) {
 	m.amend(members, func(member *Member) { member.gone = true })
 }
 

@@ -1,6 +1,7 @@
 package gossip
 
 import (
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -39,11 +40,19 @@ func (s scene) refused(h *host, reason string) {
 }
 
 func TestSameShardTwice(t *testing.T) {
-	s := midJob(t, Rules{Peers: 3})
-	twin := s.standby(s.hosts[1])
-	twin.start()
-	s.refused(twin, "p3 has the same rows as p1")
-	s.ends(ppg.Converged)
+	for _, ahead := range []int{1, 3} {
+		s := midJob(t, Rules{Peers: 3})
+		twin := s.standby(s.hosts[1])
+		s.hosts[ahead].clock = 2 * time.Hour
+		s.hosts[1].kill()
+		s.hosts[1].start()
+		s.hosts[2].kill() // so that the job waits
+		s.runFor(10 * time.Second)
+		twin.start()
+		s.refused(twin, "p3 has the same rows as p1")
+		s.hosts[2].start()
+		s.ends(ppg.Converged)
+	}
 }
 
 func TestNewIdentityTakesOverADeadPeersShard(t *testing.T) {
@@ -197,4 +206,20 @@ func TestPeerThatLeftBeforeTheStartMayReturn(t *testing.T) {
 	}
 	early.start()
 	s.ends(ppg.Converged)
+}
+
+func TestFinishedPeerNamesRowsThatCameTooLate(t *testing.T) {
+	s := midJob(t, Rules{Peers: 3})
+	s.blocked = func(_, _ ID, m *Message) bool { return m.kind == kindRelease }
+	o := s.ends(ppg.Converged)
+	changed := s.hosts[0]
+	former := Contribution{changed.self.Name, changed.self.Rows, changed.self.Shard}
+	changed.kill()
+	changed.disk, changed.self.Shard, changed.self.Rows = nil, 999, 77
+	changed.start()
+	s.runFor(time.Minute)
+	warning := "p2 " + changed.self.Name + " has come with 77 rows that the model was not fitted to"
+	if strings.Count(s.log.String(), warning) != 1 || !slices.Contains(o.Fitted, former) {
+		t.Errorf("fitted %v, and logged\n%s", o.Fitted, &s.log)
+	}
 }

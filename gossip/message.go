@@ -37,6 +37,7 @@ const (
 	kindLeave
 	kindOutcome
 	kindRelease // everyone has the outcome
+	kindLink    // a search has found that it works
 	kinds
 )
 
@@ -49,6 +50,7 @@ const (
 	topicSurvey              // the generation's surveys; the census is the first
 	topicPing                // a neighbour in the tree
 	topicCall                // an absent peer
+	topicSearch              // a round
 	topics
 )
 
@@ -73,8 +75,10 @@ type Message struct {
 
 // extra holds the fields of the rare kinds.
 type extra struct {
-	theirs  generation // refuse: the receiver's own
+	theirs  generation // refuse and link: the sender's own
 	settled bool       // refuse: no census of theirs will come
+	doubted bool       // link: one of its ends has found it unreliable
+	link    pair
 
 	members []Member
 	hash    uint64
@@ -148,10 +152,20 @@ type answer struct {
 	widened uint32
 }
 
-// A newcomer is the youngest peer with no plan.
+// A newcomer is the youngest peer with no plan or, if two peers have the same rows, the
+// younger of those.
 type newcomer struct {
-	id   ID
-	born uint64 // one more than its Born, and zero if there is none
+	id ID
+	// age is one more than the milliseconds for which it has run, and zero if there is none.
+	// Unlike times of birth, ages can be compared whatever the peers' clocks say.
+	age uint64
+}
+
+func (n newcomer) younger(o newcomer) newcomer {
+	if n.age == 0 || o.age != 0 && o.age < n.age {
+		return o
+	}
+	return n
 }
 
 // A proposal is an outcome that a peer has accepted in some generation.

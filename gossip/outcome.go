@@ -16,6 +16,8 @@ type Outcome struct {
 	Laps        int
 	Generations int // that had a token
 	Peers, Rows int // in the last generation
+	// Fitted lists those peers. It is empty in an outcome that version 1 of the protocol stored.
+	Fitted []Contribution
 	// Missing lists the peers left out. Unseen counts those that never joined.
 	Missing []Absentee
 	Unseen  int
@@ -46,6 +48,13 @@ func (o *Outcome) covers(member Member) bool {
 	return found && o.shards[k].shard == shard || slices.ContainsFunc(o.shards, func(s heldShard) bool { return s.shard == shard })
 }
 
+// A Contribution is a peer whose rows were fitted. Its fields are those of its [Member].
+type Contribution struct {
+	Name  string
+	Rows  int
+	Shard uint64
+}
+
 // An Absentee is a peer whose rows are left out.
 type Absentee struct {
 	Name string
@@ -55,11 +64,12 @@ type Absentee struct {
 // lasting reports whether a restart should keep the outcome, rather than try again.
 func (o *Outcome) lasting() bool { return o.Status == ppg.Converged || o.Status == ppg.Partial }
 
-// outdated reports whether the outcome covers a shard that has since changed.
+// outdated reports whether the outcome covers a shard that has since changed. A retired
+// peer's has not: that peer may have finished with this very outcome.
 func (o *Outcome) outdated(r *Roster) bool {
 	held := make(map[uint64]bool, len(r.members))
 	for _, member := range r.members {
-		held[member.shard()] = held[member.shard()] || !member.gone
+		held[member.shard()] = held[member.shard()] || !member.gone || member.retired()
 	}
 	return slices.ContainsFunc(o.shards, func(s heldShard) bool {
 		now, known := r.Member(s.holder)

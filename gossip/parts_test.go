@@ -71,7 +71,7 @@ func TestCourierWaitsForABusyPeerAndGivesUpOnASilentOne(t *testing.T) {
 	c.deliver(1, request)
 	for r.now < time.Hour {
 		r.now = c.deadline()
-		if _, lost := c.probe(0); lost {
+		if _, lost := c.probe(); lost {
 			t.Fatalf("gave up on a busy peer at %v", r.now)
 		}
 		_, _ = c.onReply(1, &Message{kind: kindBusy, request: request.request})
@@ -80,7 +80,7 @@ func TestCourierWaitsForABusyPeerAndGivesUpOnASilentOne(t *testing.T) {
 	silentFrom := r.now
 	for lost := false; !lost; {
 		r.now = c.deadline()
-		_, lost = c.probe(0)
+		_, lost = c.probe()
 	}
 	if len(r.sent) < minProbes || r.now-silentFrom < r.config.Patience || c.deadline() != Never {
 		t.Errorf("gave up after %d probes and %v, with the deadline %v", len(r.sent), r.now-silentFrom, c.deadline())
@@ -93,7 +93,7 @@ func TestCourierRepeatsARequestOnceForEachProbe(t *testing.T) {
 	missing := &Message{kind: kindMissing, request: request.request}
 	c.deliver(1, request)
 	r.now = c.deadline()
-	c.probe(0)
+	c.probe()
 	for _, from := range []ID{2, 1, 1} {
 		_, _ = c.onReply(from, missing)
 	}
@@ -145,6 +145,27 @@ func TestMembershipDeniesThatItIsGone(t *testing.T) {
 	}
 }
 
+func TestYoungerOfTwoProcessesWithOneIdentityGivesUp(t *testing.T) {
+	for _, born := range [][2]uint64{{1000, 9_000_000}, {9_000_000, 1000}} {
+		var rigs [2]*rig
+		var processes [2]membership
+		for k, age := range []time.Duration{time.Minute, time.Second} {
+			rigs[k] = newRig(t, 2)
+			rigs[k].now, rigs[k].config.Self.Born = age, born[k]
+			processes[k] = membership{env: &rigs[k].env, roster: rigs[k].roster}
+			processes[k].introduce()
+		}
+		var err error
+		turn := 0
+		for ; err == nil && turn < 100; turn++ {
+			_, err = processes[turn%2].merge(1, &Message{kind: kindNews, extra: &extra{members: processes[1-turn%2].roster.members}})
+		}
+		if err == nil || turn%2 != 0 {
+			t.Errorf("born %v: after %d turns the error is %v", born, turn, err)
+		}
+	}
+}
+
 func TestElectionWaitsForEnoughPeersAndCallsTheMissing(t *testing.T) {
 	r := newRig(t, 3)
 	r.phase = outside
@@ -159,12 +180,12 @@ func TestElectionWaitsForEnoughPeersAndCallsTheMissing(t *testing.T) {
 		t.Errorf("with all peers the alarm is at %v, and the counter %d", e.deadline(), e.highest)
 	}
 	r.view = r.roster.view(viewKey{absent: []ID{2}}, &r.config.Rules)
-	e.startCalling()
-	first := e.callPause
-	e.callMissing()
-	r.expect("p2 probe: call")
-	if e.callPause != 2*first {
-		t.Errorf("the pause went from %v to %v", first, e.callPause)
+	calls := startCalls(&r.env, nil)
+	first := calls.pause
+	calls.callAgain()
+	r.expect("p2 probe: call", "p2 probe: call")
+	if calls.pause != 2*first {
+		t.Errorf("the pause went from %v to %v", first, calls.pause)
 	}
 }
 

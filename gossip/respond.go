@@ -27,16 +27,7 @@ func (m *Machine) respond(a *ask, own *answer, done func()) {
 	}
 	switch a.purpose {
 	case forCensus:
-		// Work still in the queue may change the plan, so the answer queues behind it.
-		m.worker.do(&Work{run: func(*ppg.Workspace) {}, then: func() {
-			own.boot, own.progress, own.accepted = m.config.Boot, m.progress, m.ending.accepted
-			if t := m.worker.term; t != nil && (!m.worker.doubted || !t.problem.Separable) {
-				own.plans = [2]uint64{t.hash, t.hash}
-			} else {
-				own.newcomer = newcomer{m.config.Self.ID, m.config.Self.Born + 1}
-			}
-			done()
-		}})
+		m.answerCensus(own, done)
 	case forQuery:
 		m.answerQuery(a, own, done)
 	case forPropose:
@@ -53,6 +44,30 @@ func (m *Machine) respond(a *ask, own *answer, done func()) {
 	default:
 		done()
 	}
+}
+
+// answerCensus says what the peer holds.
+func (m *Machine) answerCensus(own *answer, done func()) {
+	self := newcomer{m.config.Self.ID, uint64(m.uptime().Milliseconds()) + 1}
+	// Work still in the queue may change the plan, so the answer queues behind it.
+	m.worker.do(&Work{run: func(*ppg.Workspace) {}, then: func() {
+		own.boot, own.progress, own.accepted = m.config.Boot, m.progress, m.ending.accepted
+		if t := m.worker.term; t != nil && (!m.worker.doubted || !t.problem.Separable) {
+			own.plans = [2]uint64{t.hash, t.hash}
+		} else {
+			own.newcomer = self
+		}
+		if m.members.replan {
+			own.plans[0] = 0
+		}
+		if twins := m.view.attendance().duplicates; twins != nil {
+			own.newcomer = newcomer{}
+			if twins[0].ID == self.id || twins[1].ID == self.id {
+				own.newcomer = self
+			}
+		}
+		done()
+	}})
 }
 
 // answerQuery puts one of the controller's queries to the participant.
@@ -79,8 +94,8 @@ func (m *Machine) answerQuery(a *ask, own *answer, done func()) {
 		// The answer puts z_i into the generation's z̄, which makes any proposal void.
 		m.phase = running
 		m.surveyor.boots, m.election.early, m.worker.doubted = nil, nil, false
-		m.election.markAlive()
-		m.members.contacts, m.members.denials = nil, 0
+		m.noteReturns()
+		m.members.noteRunning()
 		m.ending.accepted, m.ending.recallAt = nil, Never
 		m.courier.postponePings()
 		m.logf(false, "generation %d has %d peers", m.progress.generations, len(m.view.present))

@@ -36,9 +36,7 @@ func (s scene) until(what string, condition func() bool) {
 func (s scene) find(what string, in func(*Machine) bool) (found *host) {
 	s.t.Helper()
 	s.until(what, func() bool {
-		if k := slices.IndexFunc(s.hosts, func(h *host) bool { return h.machine != nil && in(h.machine) }); k >= 0 {
-			found = s.hosts[k]
-		}
+		found = s.hostIn(in)
 		return found != nil
 	})
 	return found
@@ -174,20 +172,6 @@ func TestOnlyTheMajorityFinishes(t *testing.T) {
 	s.blocked = nil
 	if o := s.ends(ppg.Partial); o.Peers != 3 || o.Rows != s.hosts[2].self.Rows+s.hosts[3].self.Rows+s.hosts[4].self.Rows {
 		t.Errorf("%d peers with %d rows", o.Peers, o.Rows)
-	}
-}
-
-func TestJobGoesRoundABrokenLink(t *testing.T) {
-	for _, rules := range []Rules{{}, {Tokens: 2}, {Options: ppg.Options{Method: ppg.PPG}}, {Options: ppg.Options{Order: ppg.Shuffle}}} {
-		for _, peers := range []int{3, 4, 5, 9} {
-			rules.Peers = peers
-			s := midJob(t, rules)
-			s.blocked = func(from, to ID, _ *Message) bool { return from+to == 1 }
-			// Once the link is known, no further generation is lost to it.
-			if o := s.ends(ppg.Converged); o.Generations > 8 {
-				t.Errorf("%+v: %d generations in %v", rules, o.Generations, s.now)
-			}
-		}
 	}
 }
 

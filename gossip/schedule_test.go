@@ -3,23 +3,27 @@ package gossip
 import (
 	"flag"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/ppgnode/ppgnode/internal/draw"
 	"github.com/ppgnode/ppgnode/internal/testenv"
 	"github.com/ppgnode/ppgnode/ppg"
 )
 
 var (
-	schedules     = flag.Int("schedules", 600, "how many fault schedules to run")
-	firstSchedule = flag.Uint64("first-schedule", 0, "the seed of the first")
+	schedules       = flag.Int("schedules", 600, "how many fault schedules to run")
+	briefSchedules  = flag.Int("brief-schedules", 2000, "how many brief ones")
+	linearSchedules = flag.Int("linear-schedules", 40, "how many on linear models")
+	firstSchedule   = flag.Uint64("first-schedule", 0, "the seed of the first")
 )
 
 func pick[T any](random *rand.Rand, choices ...T) T { return choices[random.IntN(len(choices))] }
 
-func randomRules(random *rand.Rand) Rules {
-	r := Rules{Peers: 2 + random.IntN(9), Wire: pick(random, Auto, Auto, Auto, F64, F32, Q8)}
+func randomRules(random *rand.Rand, mostPeers int) Rules {
+	r := Rules{Peers: 2 + random.IntN(mostPeers-1), Wire: pick(random, Auto, Auto, Auto, F64, F32, Q8)}
 	if random.IntN(3) == 0 {
 		r.MinPeers = r.Peers/2 + 1
 	}
@@ -43,17 +47,46 @@ func randomRules(random *rand.Rand) Rules {
 	return r
 }
 
-// strike causes one fault, and schedules its end.
-func (w *world) strike() {
-	victim, span := pick(w.random, w.hosts...), w.upTo(pick(w.random, 20*time.Millisecond, time.Second, 15*time.Second))
+// randomWalls leaves a random tree of links, which is often a line or a star, and some others.
+func randomWalls(random *rand.Rand) func(a, b ID) bool {
+	seed, shape, open := random.Uint64(), random.IntN(4), pick(random, 0, 0, 3, 8)
+	return func(a, b ID) bool {
+		low, high := uint64(min(a, b)), uint64(max(a, b))
+		parent := [...]uint64{high - 1, 0, draw.Mix(seed, high) % max(1, high)}[min(shape, 2)]
+		return low != parent && draw.Below(draw.Mix(^seed, high<<32|low), 10) >= open
+	}
+}
+
+// pickVictim prefers a peer that holds a token.
+func (w *world) pickVictim() *host {
+	victim := pick(w.random, w.hosts...)
 	for _, h := range w.hosts {
 		if m := h.machine; m != nil && m.walk.holder == m.place+1 && w.random.IntN(2) == 0 {
 			victim = h
 		}
 	}
+	return victim
+}
+
+// retire is an operator who asks one host to retire another.
+func (w *world) retire(asked, retired *host) {
+	m := asked.machine
+	asked.call(m, func() {
+		if m.progress.generations > 0 && m.Retire(w.now, retired.self.ID) == nil {
+			w.retirements++
+		}
+	})
+}
+
+// strike causes one fault, and schedules its end.
+func (w *world) strike(victim *host) {
+	span := w.upTo(pick(w.random, 20*time.Millisecond, time.Second, 15*time.Second))
+	w.calmAt = max(w.calmAt, w.now+span)
+	w.after(span+1, func() {})
 	m := victim.machine
 	restart := func() {
 		victim.kill()
+		victim.clock = w.upTo(48 * time.Hour)
 		victim.start()
 	}
 	switch kind := w.random.IntN(7); {
@@ -77,6 +110,65 @@ func (w *world) strike() {
 			return side>>from&1 > side>>to&1 || !oneWay && side>>from&1 != side>>to&1
 		}
 		w.after(span, func() { w.blocked = nil })
+		// Behind walls, a retirement could cut the rest apart for good.
+		for w.walls == nil && w.random.IntN(4) == 0 {
+			w.after(w.upTo(1+span/4), func() { w.retire(pick(w.random, w.hosts...), pick(w.random, w.hosts...)) })
+		}
+	}
+}
+
+// startStorm starts the hosts on a network that is unreliable, and sometimes walled.
+func (w *world) startStorm() {
+	w.revive = true
+	w.drop, w.repeat, w.straggle = pick(w.random, 0, 0.02, 0.2), pick(w.random, 0, 0.05, 0.3), pick(w.random, 0, 0.01, 0.1)
+	if w.random.IntN(6) == 0 {
+		w.walls = randomWalls(w.random)
+	}
+	for _, h := range w.hosts {
+		h.clock = w.upTo(48 * time.Hour)
+		w.after(w.upTo(100*time.Millisecond), h.start)
+	}
+	w.runUntil(time.Second, func() bool { return !slices.ContainsFunc(w.hosts, func(h *host) bool { return h.machine == nil }) })
+}
+
+// awaitHost returns the first host whose machine comes to be in some state, or nil.
+func (w *world) awaitHost(in func(*Machine) bool) (found *host) {
+	w.runUntil(time.Minute, func() bool {
+		found = w.hostIn(in)
+		return found != nil || w.allFinished()
+	})
+	return found
+}
+
+// strikeAfter causes a fault after some events, or after a few more than it takes to propose an outcome.
+func (w *world) strikeAfter(steps int) {
+	atEnd := w.random.IntN(8) == 0
+	if atEnd {
+		steps %= 40
+	}
+	w.runUntil(20*time.Second, func() bool {
+		if m := w.hosts[0].machine; !atEnd || m == nil || m.ending.accepted != nil {
+			steps--
+		}
+		return steps < 0 || w.allFinished()
+	})
+	w.strike(w.pickVictim())
+}
+
+// endStorm lets the faults pass, and checks how the job ends.
+func (w *world) endStorm() {
+	w.runUntil(15*time.Second, func() bool { return w.now > w.calmAt })
+	w.drop, w.straggle = min(w.drop, 0.05), min(w.straggle, 0.01)
+	// Operators on two sides of a partition may between them retire too many for any to finish.
+	doomed, limit := w.retirements > (w.rules.Peers-1)/2, time.Hour
+	if doomed {
+		limit = 30 * time.Second
+	}
+	if !w.runUntil(limit, w.allFinished) && w.faults == nil && !doomed {
+		w.faultf("the job is stuck")
+	}
+	if w.faults == nil && (!doomed || slices.ContainsFunc(w.hosts, func(h *host) bool { return h.outcome != nil })) {
+		w.verify()
 	}
 }
 
@@ -87,59 +179,61 @@ func runSchedule(seed uint64, prepare func(*world)) *world {
 	if seed%25 == 24 {
 		dim = shortAnswer / 8 // long answers are recovered in another way
 	}
-	w := newWorld(seed, randomRules(random), dim)
-	w.revive = true
+	w := newWorld(seed, randomRules(random, 10), dim)
 	prepare(w)
-	w.drop, w.repeat, w.straggle = pick(random, 0, 0.02, 0.2), pick(random, 0, 0.05, 0.3), pick(random, 0, 0.01, 0.1)
-	for _, h := range w.hosts {
-		w.after(w.upTo(100*time.Millisecond), h.start)
-	}
-	w.runFor(100 * time.Millisecond)
+	w.startStorm()
 	for range 1 + random.IntN(12) {
-		// Faults come at any step of the protocol, and often in the last few.
-		steps, atEnd := random.IntN(pick(random, 30, 300, 1500)), random.IntN(8) == 0
-		if atEnd {
-			steps %= 40
-		}
-		w.runUntil(20*time.Second, func() bool {
-			if m := w.hosts[0].machine; !atEnd || m == nil || m.ending.accepted != nil {
-				steps--
-			}
-			return steps < 0
-		})
-		w.strike()
+		w.strikeAfter(random.IntN(pick(random, 30, 300, 1500)))
 	}
 	w.runFor(15 * time.Second)
-	w.drop, w.straggle = min(w.drop, 0.05), min(w.straggle, 0.01)
-	if !w.runUntil(time.Hour, w.allFinished) && w.faults == nil {
-		w.faultf("the job is stuck")
-	}
-	if w.faults == nil {
-		w.verify()
-	}
+	w.endStorm()
 	return w
 }
 
-func TestFaultSchedules(t *testing.T) {
-	count := *schedules
+// runBriefSchedule is a small job of a few laps, with up to three faults.
+func runBriefSchedule(seed uint64, prepare func(*world)) *world {
+	random := rand.New(rand.NewPCG(seed, 4))
+	rules := randomRules(random, pick(random, 3, 4, 5))
+	rules.Tol = 1e-2
+	w := newWorld(seed, rules, 2)
+	w.hasty = true
+	prepare(w)
+	w.startStorm()
+	for range 1 + random.IntN(3) {
+		w.strikeAfter(random.IntN(50 * rules.Peers))
+	}
+	w.endStorm()
+	return w
+}
+
+func runSchedules(t *testing.T, count int, run func(seed uint64, prepare func(*world)) *world) {
 	if testing.Short() {
 		count /= 10
 	}
-	rebuilt := 0
+	var rebuilt, walled, retired, events int
 	for k := range uint64(count) {
 		seed := *firstSchedule + k
-		w := runSchedule(seed, func(*world) {})
+		w := run(seed, func(*world) {})
 		if w.faults != nil {
-			t.Fatalf("schedule %d: %s", seed, w.report())
+			t.Errorf("schedule %d: %s", seed, run(seed, func(w *world) { w.hasty = false }).report())
 		}
 		if o := w.hosts[0].outcome; o != nil && o.Generations > 1 {
 			rebuilt++
 		}
+		if w.walls != nil {
+			walled++
+		}
+		retired, events = retired+min(1, w.retirements), events+w.handled
 	}
+	t.Logf("%d schedules and %d events: %d broke a running job, %d had walls and %d retired a peer", count, events, rebuilt, walled, retired)
 	if count >= 50 && rebuilt < count/3 {
 		t.Errorf("only %d of %d schedules broke a running job, which is too gentle", rebuilt, count)
 	}
 }
+
+func TestFaultSchedules(t *testing.T) { runSchedules(t, *schedules, runSchedule) }
+
+func TestBriefSchedules(t *testing.T) { runSchedules(t, *briefSchedules, runBriefSchedule) }
 
 // The schedules must notice when a safeguard is taken away.
 func TestSchedulesCatchMissingSafeguards(t *testing.T) {

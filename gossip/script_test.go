@@ -118,7 +118,7 @@ func (s *script) status() (text string) {
 
 var kindNames = [kinds]string{
 	"token", "ack", "ask", "answer", "probe", "busy", "missing", "refuse",
-	"news", "digest", "roster", "evict", "leave", "outcome", "release",
+	"news", "digest", "roster", "evict", "leave", "outcome", "release", "link",
 }
 
 var purposeNames = [purposes]string{"census", "waiting", "query", "reference", "propose", "commit", "lap"}
@@ -138,5 +138,5 @@ func caption(m *Message) string {
 	case m.topic == topicHop:
 		return fmt.Sprintf("%s: lap %d step %d", name, position(m.number).lap(), position(m.number).step())
 	}
-	return name + ": " + [topics]string{"hop", "lap", "survey", "ping", "call"}[m.topic]
+	return name + ": " + [topics]string{"hop", "lap", "survey", "ping", "call", "search"}[m.topic]
 }

@@ -41,7 +41,7 @@ func (m *Machine) Status() Status {
 	s := Status{
 		Phase: Starting, Lap: m.progress.at.lap(), Generation: int(m.progress.generations),
 		Objective: m.progress.objective.value(), Gap: m.progress.gap.value(),
-		Traffic: m.traffic, Unseen: max(0, m.config.Peers-m.members.roster.shards),
+		Traffic: m.traffic, Unseen: m.members.roster.unseen(m.config.Peers),
 	}
 	switch {
 	case m.phase >= finished:

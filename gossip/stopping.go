@@ -45,6 +45,20 @@ func (m *Machine) onOutcome(from ID, o *Outcome) error {
 	return nil
 }
 
+// warnOfOtherRows names, once each, the peers that have come to a finished one with rows
+// that are not in its outcome.
+func (m *Machine) warnOfOtherRows(members []Member) {
+	o := m.ending.outcome
+	for _, member := range members {
+		known, _ := m.members.roster.Member(member.ID)
+		if known.shard() == member.shard() || member.version < known.version || member.gone || !o.lasting() || o.covers(member) {
+			continue
+		}
+		m.members.roster, _ = m.members.roster.with([]Member{member})
+		m.logf(true, "%s has come with %d rows that the model was not fitted to; restart all peers to fit them", member.Name, member.Rows)
+	}
+}
+
 // release closes a finished peer, and passes on the word that all have the outcome.
 func (m *Machine) release(from ID) {
 	if m.phase != finished {
@@ -68,7 +82,7 @@ func (m *Machine) Leave(now time.Duration) {
 		m.phase = closed
 	default:
 		if m.progress.generations == 0 {
-			m.members.retire(m.config.Self)
+			m.members.dismiss(m.config.Self)
 		}
 		for _, id := range m.treeNeighbours() {
 			m.send(id, &Message{kind: kindLeave})

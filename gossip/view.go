@@ -30,16 +30,16 @@ type view struct {
 
 // A viewKey is what a census says of its view, beside the roster.
 type viewKey struct {
-	absent []ID    // sorted
-	root   ID      // of the tree; if it is not present, the first peer is
-	broken [][2]ID // links to avoid, the newest first
+	absent []ID   // sorted
+	root   ID     // of the tree; if it is not present, the first peer is
+	detour []pair // if not nil, the links to use in place of the topology
 }
 
 func (r *Roster) view(key viewKey, rules *Rules) *view {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
 	for _, v := range r.views {
-		if v.root == key.root && slices.Equal(v.absent, key.absent) && slices.Equal(v.broken, key.broken) {
+		if v.root == key.root && slices.Equal(v.absent, key.absent) && slices.Equal(v.detour, key.detour) {
 			return v
 		}
 	}
@@ -56,41 +56,16 @@ func (r *Roster) view(key viewKey, rules *Rules) *view {
 		}
 		count++
 	}
-	if links := rules.Topology.Links(int(count), rules.Seed); links != nil {
+	if key.detour != nil {
+		v.links = v.detourGraph()
+	} else if links := rules.Topology.Links(int(count), rules.Seed); links != nil {
 		v.links = graph.FromEdges(int(count), links).Keep(kept)
 	}
 	if len(kept) > 0 {
-		v.avoidBroken(rules.Seed)
 		v.growTree()
 	}
 	r.views = append([]*view{v}, r.views[:min(len(r.views), 3)]...)
 	return v
-}
-
-// avoidBroken takes the broken links out of the topology, except any whose loss would split
-// it. Tours then pass through other peers. A large complete graph is first thinned out.
-func (v *view) avoidBroken(seed uint64) {
-	const mostComplete = 64
-	n := len(v.present)
-	for _, pair := range v.broken {
-		a, hasA := v.place(pair[0])
-		b, hasB := v.place(pair[1])
-		if !hasA || !hasB {
-			continue
-		}
-		links := v.links
-		if links == nil && n <= mostComplete {
-			links = graph.Complete(n)
-		} else if links == nil {
-			links = graph.Families["regular"](n, seed)
-		}
-		rest := graph.FromEdges(n, slices.DeleteFunc(links.Edges(), func(e graph.Edge) bool {
-			return e == graph.Edge{int32(min(a, b)), int32(max(a, b))}
-		}))
-		if len(rest.Root(0).Order) == n {
-			v.links = rest
-		}
-	}
 }
 
 func (v *view) growTree() {

@@ -16,6 +16,10 @@ func (m *Message) codeExtra(c *coder) {
 	case kindNews, kindDigest, kindRoster:
 		c.uint64(&filled(c, &m.extra).hash)
 		codeList(c, &m.members, (*Member).code)
+	case kindLink:
+		filled(c, &m.extra).theirs.code(c)
+		m.link.code(c)
+		c.bool(&m.doubted)
 	case kindEvict:
 		codeText(c, &filled(c, &m.extra).reason)
 	case kindOutcome:
@@ -26,17 +30,19 @@ func (m *Message) codeExtra(c *coder) {
 func (k *viewKey) code(c *coder) {
 	codeWords(c, &k.absent)
 	codeInt(c, &k.root, math.MaxUint64)
-	codeList(c, &k.broken, func(pair *[2]ID, c *coder) {
-		codeInt(c, &pair[0], math.MaxUint64)
-		codeInt(c, &pair[1], math.MaxUint64)
-	})
-	c.require(len(k.broken) <= maxBroken)
+	codeList(c, &k.detour, (*pair).code)
+	c.require(len(k.detour) <= maxDetour)
 	c.require(!c.reading() || slices.IsSorted(k.absent))
+}
+
+func (p *pair) code(c *coder) {
+	codeInt(c, &p[0], math.MaxUint64)
+	codeInt(c, &p[1], math.MaxUint64)
 }
 
 func (n *newcomer) code(c *coder) {
 	codeInt(c, &n.id, math.MaxUint64)
-	c.uint64(&n.born)
+	c.uint64(&n.age)
 }
 
 func (m *Member) code(c *coder) {
@@ -48,6 +54,10 @@ func (m *Member) code(c *coder) {
 	codeText(c, &m.Contact)
 	c.uint64(&m.version)
 	c.bool(&m.gone)
+	if m.gone && !c.format1 {
+		codeInt(c, &m.retiredAmong, 2*MaxPeers)
+		c.bool(&m.retiredEarly)
+	}
 }
 
 func (o *Outcome) codeShards(c *coder) {
@@ -57,11 +67,11 @@ func (o *Outcome) codeShards(c *coder) {
 		c.uint64(&s.version)
 	})
 	c.require(o.shards != nil)
-}
-
-func (n newcomer) younger(o newcomer) newcomer {
-	if o.born > n.born {
-		return o
+	if !c.format1 {
+		codeList(c, &o.Fitted, func(f *Contribution, c *coder) {
+			codeText(c, &f.Name)
+			c.int(&f.Rows)
+			c.uint64(&f.Shard)
+		})
 	}
-	return n
 }

@@ -13,24 +13,36 @@ import (
 	"github.com/ppgnode/ppgnode/ppg"
 )
 
-// A world is a hostile network for machines, in virtual time. Every message and checkpoint
-// passes through its real encoding.
+// A world is a hostile network for machines, in virtual time.
 type world struct {
-	rules  Rules
-	dim    int
-	random *rand.Rand
-	now    time.Duration
-	events []event // by time
-	hosts  []*host
-	ledger ledger
-	faults []string // broken promises
-	log    strings.Builder
+	rules       Rules
+	dim         int
+	random      *rand.Rand
+	now         time.Duration
+	events      []event // the latest first
+	handled     int     // events so far
+	space       ppg.Workspace
+	hosts       []*host
+	ledger      ledger
+	faults      []string      // broken promises
+	calmAt      time.Duration // when the last of a schedule's faults has passed
+	retirements int           // that a machine has accepted
+	log         strings.Builder
 
 	drop, repeat, straggle float64
 	latency                time.Duration // of every message, beside a few random milliseconds
 	// revive restarts machines that have exited, so that a late peer finds the outcome.
 	revive    bool
 	unaudited bool
+	// hasty saves half the time: it keeps no log, and passes messages and checkpoints on as they
+	// are. Otherwise each goes through its real encoding.
+	hasty bool
+	// equip, if set, gives a new host other data than its bowl.
+	equip func(h *host)
+	// judge returns what is wrong with an outcome for the rows of the given hosts, if anything.
+	judge func(o *Outcome, fitted []*host) string
+	// walls, if set, says which peers can never reach each other.
+	walls func(a, b ID) bool
 	// blocked, if set, loses the messages for which it is true.
 	blocked func(from, to ID, m *Message) bool
 	// tamper, if set, sees each message just before its receiver does.
@@ -38,6 +50,9 @@ type world struct {
 	// narrate, if set, gets a line for each message sent and each line logged.
 	narrate func(line string)
 }
+
+// These end a run in which messages breed, or time stands still.
+const maxEvents, maxQueued = 20_000_000, 100_000
 
 type event struct {
 	at time.Duration
@@ -51,8 +66,9 @@ type host struct {
 	bowl     *bowl.Bowl
 	source   ppg.Source
 	machine  *Machine // nil while down
-	disk     []byte
-	outcome  *Outcome // the first that a job gave it
+	disk     *Checkpoint
+	clock    time.Duration // how far ahead it is
+	outcome  *Outcome      // the first that a job gave it
 	thawAt   time.Duration
 	timer    time.Duration
 	workTime time.Duration
@@ -65,6 +81,7 @@ func newWorld(seed uint64, rules Rules, dim int) *world {
 		panic(err)
 	}
 	w := &world{rules: rules, dim: dim, random: rand.New(rand.NewPCG(seed, 1)), ledger: ledger{map[ledgerKey][]float64{}, map[generation][][]float64{}}}
+	w.judge = w.judgeBowls
 	for range rules.Peers {
 		w.add()
 	}
@@ -76,12 +93,18 @@ func (w *world) add() *host {
 	h := &host{world: w, bowl: b, source: sourceOf(b), workTime: 2 * time.Millisecond,
 		self: Member{ID: id, Name: fmt.Sprint("p", id), Shard: uint64(100 + id), Rows: b.Rows}}
 	w.hosts = append(w.hosts, h)
+	if w.equip != nil {
+		w.equip(h)
+	}
 	return h
 }
 
 func (w *world) after(delay time.Duration, do func()) {
 	at := w.now + delay
-	k, _ := slices.BinarySearchFunc(w.events, at, func(e event, at time.Duration) int { return cmp.Or(cmp.Compare(e.at, at), -1) })
+	k := len(w.events)
+	for k > 0 && w.events[k-1].at <= at {
+		k--
+	}
 	w.events = slices.Insert(w.events, k, event{at, do})
 }
 
@@ -110,12 +133,17 @@ func (w *world) report() string {
 // runUntil reports whether the condition came true within the time.
 func (w *world) runUntil(limit time.Duration, condition func() bool) bool {
 	for end := w.now + limit; !condition(); {
-		if len(w.events) == 0 || w.events[0].at > end || w.faults != nil {
+		last := len(w.events) - 1
+		if last < 0 || w.events[last].at > end || w.faults != nil {
 			w.now = end
 			return false
 		}
-		e := w.events[0]
-		w.events, w.now = w.events[1:], e.at
+		e := w.events[last]
+		w.events, w.now = w.events[:last], e.at
+		w.handled++
+		if w.handled == maxEvents || last > maxQueued {
+			w.faultf("the peers are in a frenzy: %d events so far, and %d to come", w.handled, last)
+		}
 		e.do()
 	}
 	return true
@@ -125,6 +153,16 @@ func (w *world) runFor(d time.Duration) { w.runUntil(d, func() bool { return fal
 
 func (w *world) allFinished() bool {
 	return !slices.ContainsFunc(w.hosts, func(h *host) bool { return h.machine != nil && h.machine.ending.outcome == nil })
+}
+
+// hostIn returns the first host whose machine is in some state, or nil.
+func (w *world) hostIn(in func(*Machine) bool) *host {
+	for _, h := range w.hosts {
+		if h.machine != nil && in(h.machine) {
+			return h
+		}
+	}
+	return nil
 }
 
 func (w *world) startAll() *world {
@@ -138,22 +176,17 @@ func (w *world) startAll() *world {
 func (h *host) start() {
 	config := Config{
 		Rules: h.rules, Self: h.self, Source: h.source, Boot: h.random.Uint64(), Linger: 100 * time.Hour,
-		Save:    func(k *Checkpoint) { h.disk, _ = k.MarshalBinary() },
-		Observe: func(_ int, t *ppg.Token) { h.audit(t, true) },
-		Log: func(_ bool, text string) {
+		Save: h.save, Resume: h.disk, Observe: func(_ int, t *ppg.Token) { h.audit(t, true) },
+	}
+	if !h.hasty {
+		config.Log = func(_ bool, text string) {
 			fmt.Fprintln(&h.log, h.now, h.self.Name, text)
 			if h.narrate != nil {
 				h.narrate(fmt.Sprintf("%s logs %q", h.self.Name, text))
 			}
-		},
-	}
-	config.Self.Born = uint64(h.now)
-	if h.disk != nil {
-		config.Resume = new(Checkpoint)
-		if err := config.Resume.UnmarshalBinary(h.disk); err != nil {
-			h.faultf("%s cannot read its checkpoint: %v", h.self.Name, err)
 		}
 	}
+	config.Self.Born = uint64(h.now + h.clock)
 	m, err := New(config, h)
 	if err != nil {
 		panic(err)
@@ -164,7 +197,7 @@ func (h *host) start() {
 	join = func() {
 		h.call(m, func() {
 			if m.view == nil && m.ending.outcome == nil {
-				if other := h.hosts[h.random.IntN(len(h.hosts))]; other != h {
+				if other := h.hosts[h.random.IntN(len(h.hosts))]; other != h && (h.walls == nil || !h.walls(h.self.ID, other.self.ID)) {
 					m.Meet(h.now, other.self.ID)
 				}
 				h.after(300*time.Millisecond, join)
@@ -172,6 +205,18 @@ func (h *host) start() {
 		})
 	}
 	h.after(0, join)
+}
+
+func (h *host) save(k *Checkpoint) {
+	h.disk = k
+	if h.hasty {
+		return
+	}
+	stored, _ := k.MarshalBinary()
+	h.disk = new(Checkpoint)
+	if err := h.disk.UnmarshalBinary(stored); err != nil {
+		h.faultf("%s cannot read its checkpoint: %v", h.self.Name, err)
+	}
 }
 
 func (h *host) kill() { h.machine = nil }
@@ -211,7 +256,7 @@ func (h *host) Begin(work *Work) {
 	gen := m.gen
 	h.after(h.workTime/2+h.upTo(h.workTime), func() {
 		h.call(m, func() {
-			work.Run(new(ppg.Workspace))
+			work.Run(&h.space)
 			h.ledger.noteShare(m, gen)
 			m.Done(h.now)
 		})
@@ -219,14 +264,11 @@ func (h *host) Begin(work *Work) {
 }
 
 func (h *host) Send(to ID, message *Message) {
-	from, frame := h.self.ID, message.AppendFrame(nil)
-	if len(frame) != message.Size() {
-		h.faultf("a message of kind %d has %d bytes and claims %d", message.kind, len(frame), message.Size())
-	}
+	from := h.self.ID
 	if h.narrate != nil {
 		h.narrate(fmt.Sprintf("p%d → p%d %s", from, to, caption(message)))
 	}
-	if uint64(to) >= uint64(len(h.hosts)) || h.random.Float64() < h.drop || h.blocked != nil && h.blocked(from, to, message) {
+	if uint64(to) >= uint64(len(h.hosts)) || h.walls != nil && h.walls(from, to) || h.random.Float64() < h.drop || h.blocked != nil && h.blocked(from, to, message) {
 		return
 	}
 	for again := true; again; again = h.random.Float64() < h.repeat {
@@ -234,15 +276,14 @@ func (h *host) Send(to ID, message *Message) {
 		if h.random.Float64() < h.straggle {
 			delay = h.upTo(12 * time.Second)
 		}
-		h.after(delay, func() { h.hosts[to].deliver(from, frame) })
+		h.after(delay, func() { h.hosts[to].deliver(from, message) })
 	}
 }
 
-func (h *host) deliver(from ID, frame []byte) {
+func (h *host) deliver(from ID, sent *Message) {
 	m := h.machine
 	h.call(m, func() {
-		_, prefix := binary.Uvarint(frame)
-		message, err := Decode(frame[prefix:])
+		message, err := h.transmit(sent)
 		if err == nil {
 			if h.tamper != nil {
 				h.tamper(h, message)
@@ -256,6 +297,19 @@ func (h *host) deliver(from ID, frame []byte) {
 			h.faultf("%s refused a message from p%d: %v", h.self.Name, from, err)
 		}
 	})
+}
+
+// transmit returns a message as its receiver gets it.
+func (w *world) transmit(message *Message) (*Message, error) {
+	if w.hasty {
+		return message, nil
+	}
+	frame := message.AppendFrame(nil)
+	if len(frame) != message.Size() {
+		return nil, fmt.Errorf("one of kind %d has %d bytes and claims %d", message.kind, len(frame), message.Size())
+	}
+	_, prefix := binary.Uvarint(frame)
+	return Decode(frame[prefix:])
 }
 
 func sourceOf(b *bowl.Bowl) ppg.Source {

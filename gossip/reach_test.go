@@ -1,0 +1,126 @@
+package gossip
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/ppgnode/ppgnode/ppg"
+)
+
+// shapes gives the pairs of n peers that can reach each other, the lower first.
+var shapes = map[string]func(low, high, n ID) bool{
+	"line":           func(low, high, _ ID) bool { return high == low+1 },
+	"ring":           func(low, high, n ID) bool { return high == low+1 || high-low == n-1 },
+	"star":           func(low, high, n ID) bool { return low == n/2 || high == n/2 },
+	"one hidden":     func(low, high, n ID) bool { return high < n-1 || low == 1 },
+	"two sites":      func(low, high, _ ID) bool { return low%2 == high%2 || high == 1 },
+	"a blocked pair": func(low, high, _ ID) bool { return high != 1 },
+}
+
+func wallsOf(shape string, n int) func(a, b ID) bool {
+	return func(a, b ID) bool { return !shapes[shape](min(a, b), max(a, b), ID(n)) }
+}
+
+// runsUndisturbed checks that, from some point, the job runs to its end without waiting for a
+// link that does not work. It returns when that was.
+func (s scene) runsUndisturbed() (from time.Duration) {
+	s.t.Helper()
+	walls := s.walls
+	s.walls = func(a, b ID) bool {
+		if walls(a, b) {
+			from = s.now
+		}
+		return walls(a, b)
+	}
+	o := s.ends(ppg.Converged)
+	if n := time.Duration(len(s.hosts)); s.now-from > time.Second+time.Duration(o.Laps+20)*2*n*10*time.Millisecond {
+		s.t.Errorf("%d laps took %v", o.Laps, s.now-from)
+	}
+	return from
+}
+
+func TestJobRunsOnAnyConnectedGraph(t *testing.T) {
+	for shape := range shapes {
+		for _, rules := range []Rules{
+			{Peers: 3}, {Peers: 5, MinPeers: 3}, {Peers: 6, Tokens: 2}, {Peers: 9}, {Peers: 7, Topology: Topology{Name: "ring"}},
+			{Peers: 6, Options: ppg.Options{Method: ppg.PPG}}, {Peers: 4, Options: ppg.Options{Order: ppg.Shuffle}},
+		} {
+			t.Run(fmt.Sprint(shape, rules.Peers, " from the start"), func(t *testing.T) {
+				s := scene{newWorld(1, rules, 3), t}
+				s.walls = wallsOf(shape, rules.Peers)
+				s.startAll()
+				s.until("all have met", func() bool { return len(s.hosts[0].machine.Status().Peers) == rules.Peers })
+				if met, from := s.now, s.runsUndisturbed(); from-met > 9*time.Second {
+					t.Errorf("finding the links took %v: %s", from-met, s.report())
+				}
+			})
+			t.Run(fmt.Sprint(shape, rules.Peers, " in mid-job"), func(t *testing.T) {
+				s := midJob(t, rules)
+				s.walls = wallsOf(shape, rules.Peers)
+				if built, from := s.now, s.runsUndisturbed(); from-built > 9*time.Second {
+					t.Errorf("finding the links took %v: %s", from-built, s.report())
+				}
+			})
+		}
+	}
+}
+
+// Beyond allPairs a search relies on the links by which the peers joined.
+func TestLargeJobRunsOnAnyConnectedGraph(t *testing.T) {
+	const n = allPairs + 8
+	for shape, reaches := range shapes {
+		t.Run(shape, func(t *testing.T) {
+			s := scene{newWorld(1, Rules{Peers: n, Options: ppg.Options{Tol: 1e-3}}, 1), t}
+			s.walls, s.hasty = wallsOf(shape, n), true
+			s.startAll()
+			for high := range ID(n) {
+				through := ID(n / 2)
+				for low := range high {
+					if reaches(low, high, n) {
+						through = low
+					}
+				}
+				if h := s.hosts[high]; through != high && !s.walls(high, through) {
+					h.call(h.machine, func() { h.machine.Meet(0, through) })
+				}
+			}
+			if from := s.runsUndisturbed(); from > 20*time.Second {
+				t.Errorf("finding the links took %v", from)
+			}
+		})
+	}
+}
+
+func TestBrokenLinkIsNamedOnce(t *testing.T) {
+	s := midJob(t, Rules{Peers: 4, Options: ppg.Options{Order: ppg.Shuffle}})
+	s.walls = wallsOf("a blocked pair", 4)
+	s.endsAfterGenerations(2)
+	if log := s.log.String(); strings.Count(log, "do not work: between p0 and p1\n") != 1 {
+		t.Errorf("the log is\n%s", log)
+	}
+}
+
+func TestLinkThatPassesOnlyProbesIsAvoided(t *testing.T) {
+	s := midJob(t, Rules{Peers: 4, Options: ppg.Options{Order: ppg.Shuffle}})
+	s.blocked = func(from, to ID, m *Message) bool { return from+to == 1 && m.topic < topicCall && m.kind != kindLink }
+	if o := s.ends(ppg.Converged); s.now > time.Minute {
+		t.Errorf("%d generations in %v", o.Generations, s.now)
+	}
+}
+
+func TestPeerThatReturnsIsNamedOnceAndKeepsItsLinks(t *testing.T) {
+	s := midJob(t, Rules{Peers: 5})
+	s.cutOff(s.hosts[3])
+	s.runFor(time.Minute)
+	s.blocked = nil
+	s.find("a running job", func(m *Machine) bool { return m.phase == running })
+	if v := s.hosts[0].machine.view; v.links != nil {
+		t.Errorf("the job has a detour of %v", v.detour)
+	}
+	s.ends(ppg.Converged)
+	if log := s.log.String(); strings.Count(log, "p0 p3 is back") != 1 {
+		t.Errorf("the log is\n%s", log)
+	}
+}
