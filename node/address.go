@@ -38,6 +38,9 @@ func parseAddress(text string) (ma.Multiaddr, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%q is not a TCP address; write HOST:PORT, or a multiaddr such as /ip4/192.0.2.1/tcp/%s", text, defaultPort)
 	}
+	if slices.ContainsFunc(address, func(c ma.Component) bool { return c.Code() == ma.P_WS || c.Code() == ma.P_WSS }) {
+		return nil, fmt.Errorf("%q is a WebSocket address; write HOST:PORT, which also works through the proxy in HTTPS_PROXY", text)
+	}
 	return address, nil
 }
 

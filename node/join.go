@@ -1,13 +1,16 @@
 package node
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/sec"
 	ma "github.com/multiformats/go-multiaddr"
+	manet "github.com/multiformats/go-multiaddr/net"
 
 	"github.com/ppgnode/ppgnode/gossip"
 )
@@ -30,6 +33,9 @@ func (n *Node) keepJoining(address ma.Multiaddr) {
 			continue
 		}
 		id, err := n.joinAt(address)
+		if isRefused(err) && manet.IsIPLoopback(address) && allLoopback(n.own) {
+			id, err = n.joinSiblings(address, err)
+		}
 		switch {
 		case err == nil:
 			met = id
@@ -57,7 +63,46 @@ func (n *Node) joinNeighbour() {
 	}
 }
 
+// joinSiblings is for a node whose loopback address to join is vacant. Every peer on the
+// machine may have been given it, so that none will ever listen there. Taking it would make a
+// peer fail that is about to, so they meet at a port that follows from the address and the
+// secret: the first listens there as well, and the rest join it. If there is nobody to meet,
+// the error is vacant.
+func (n *Node) joinSiblings(address ma.Multiaddr, vacant error) (peer.ID, error) {
+	const firstPort, ports = 20_000, 10_000 // below those that systems hand out
+	derived := n.config.Secret.derive("meeting for " + address.String())
+	meeting := ma.StringCast(fmt.Sprint("/ip4/127.0.0.1/tcp/", firstPort+binary.BigEndian.Uint64(derived[:])%ports))
+	if slices.ContainsFunc(n.host.Network().ListenAddresses(), meeting.Equal) {
+		return "", vacant
+	}
+	if n.host.Network().Listen(meeting) == nil {
+		n.log(false, fmt.Sprintf("nobody is at %s yet; other peers on this machine that join it will meet this one at %s", hostPort(address), hostPort(meeting)))
+		return "", vacant
+	}
+	if _, err := n.probe([]ma.Multiaddr{meeting}); err != nil {
+		return "", vacant
+	}
+	return n.joinAt(meeting)
+}
+
 func (n *Node) joinAt(address ma.Multiaddr) (peer.ID, error) {
+	transport, _ := peer.SplitAddr(address)
+	id, err := n.findAt(address)
+	if id == n.host.ID() {
+		return "", &refusal{reason: fmt.Sprintf("the peer at %s has the same identity as this one, %s", hostPort(transport), id), remedy: ownState}
+	}
+	if err != nil {
+		return "", err
+	}
+	if err := n.meet(id, []ma.Multiaddr{transport}); err != nil {
+		n.config.Logger.Debug().Err(err).Msg("cannot join")
+		return "", afterProbe(err)
+	}
+	return id, nil
+}
+
+// findAt returns the ID of the peer at an address, which must have the job's secret.
+func (n *Node) findAt(address ma.Multiaddr) (peer.ID, error) {
 	transport, id := peer.SplitAddr(address)
 	if !isRelayed(transport) {
 		_, err := n.probe([]ma.Multiaddr{transport})
@@ -68,18 +113,12 @@ func (n *Node) joinAt(address ma.Multiaddr) (peer.ID, error) {
 			return "", err
 		}
 	}
-	var err error
-	if id == "" {
-		id, err = n.identify(transport)
+	if id != "" {
+		return id, nil
 	}
-	if id == n.host.ID() {
-		return "", &refusal{reason: fmt.Sprintf("the peer at %s has the same identity as this one, %s", hostPort(transport), id), remedy: ownState}
-	}
-	if err == nil {
-		err = n.meet(id, []ma.Multiaddr{transport})
-	}
+	id, err := n.identify(transport)
 	if err != nil {
-		n.config.Logger.Debug().Err(err).Msg("cannot join")
+		n.config.Logger.Debug().Err(err).Msg("cannot identify")
 		return "", afterProbe(err)
 	}
 	return id, nil

@@ -25,6 +25,7 @@ func (n *Node) maintain() {
 	for n.sleep(maintenancePause) {
 		status := n.Status()
 		n.logObstacles(status)
+		n.publishObstacles(status)
 		n.warnOfClocks(status, clocksNamed)
 		if status.Phase == gossip.Running || status.Phase == gossip.Finished {
 			lastRunning, reminded = time.Now(), time.Time{}
@@ -49,7 +50,7 @@ func (n *Node) maintain() {
 		case waited > time.Second && time.Since(reminded) > reminderPause:
 			reminded = time.Now()
 			if status.Phase == gossip.Waiting {
-				text += "; restart them. If the job has ended without this peer, restart any other with its Config.StateDir to serve the model"
+				text += "; restart them, or give one up with node.Retire. If the job has ended without this peer, restart any other with its Config.StateDir to serve the model"
 			}
 			n.log(status.Phase == gossip.Waiting, "waiting for "+text)
 		}

@@ -49,6 +49,8 @@ type Node struct {
 
 	relaying   relaying
 	handshakes handshakes
+	// answering is held, for reading, until an operator has had the reply to a request.
+	answering sync.RWMutex
 
 	mutex   sync.Mutex // guards the machine and all below
 	machine *gossip.Machine
@@ -60,6 +62,8 @@ type Node struct {
 	closing bool
 
 	obstacles map[string]*sighting
+	bulletins map[uint64]*bulletin // the latest of each other process
+	published bulletin
 }
 
 // New opens the state directory and starts listening. The caller must call [Node.Run] or [Node.Close].
@@ -89,7 +93,7 @@ func listen(config Config, key crypto.PrivKey) (_ *Node, err error) {
 		work: make(chan *gossip.Work, 1), fatal: make(chan error, 1),
 		ready: make(chan struct{}), result: make(chan struct{}), over: make(chan struct{}),
 		links: map[gossip.ID]*link{}, boots: map[network.Conn]uint64{}, warned: map[string]time.Time{},
-		obstacles: map[string]*sighting{}, handshakes: handshakes{began: map[peer.ID]time.Time{}},
+		obstacles: map[string]*sighting{}, bulletins: map[uint64]*bulletin{}, handshakes: handshakes{began: map[peer.ID]time.Time{}},
 	}
 	n.life, n.end = context.WithCancel(context.Background())
 	defer func() {
@@ -167,6 +171,8 @@ func (n *Node) prepare(roster *gossip.Roster, follower bool) (err error) {
 	n.timer = time.AfterFunc(gossip.Never, n.tick)
 	n.host.Network().Notify(&network.NotifyBundle{ConnectedF: n.connected, DisconnectedF: n.disconnected})
 	n.host.SetStreamHandler(protocolID, n.accept)
+	n.host.SetStreamHandler(retireProtocol, n.serveRetire)
+	n.host.SetStreamHandler(bulletinProtocol, n.serveBulletin)
 	return nil
 }
 
@@ -209,6 +215,8 @@ func (n *Node) Run(ctx context.Context) (*gossip.Outcome, error) {
 	}
 	outcome, err := n.await(ctx)
 	n.flush()
+	n.answering.Lock()
+	defer n.answering.Unlock()
 	if closeErr := n.Close(); closeErr != nil {
 		n.config.Logger.Debug().Err(closeErr).Msg("closing")
 	}

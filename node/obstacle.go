@@ -20,10 +20,10 @@ import (
 
 // An Obstacle is why one peer cannot reach another.
 type Obstacle struct {
-	// From and To are the caller and the called. From is the node itself, or is empty if
-	// the node has refused a call. To is empty if only an address is known.
+	// From and To are the caller and the called. From is empty if To has refused the
+	// call. To is empty if only an address is known.
 	From, To string
-	// Address is the one that was called, or else the one from which the node was called.
+	// Address is the one that was called, or else the one from which the refused call came.
 	Address string
 	// Reason says what happened, and Remedy what to try.
 	Reason, Remedy string
@@ -58,7 +58,8 @@ type sighting struct {
 }
 
 // Obstacles lists what keeps this node from other peers at present. A job may advance in
-// spite of them. The list is empty once the job has finished.
+// spite of them. While it does not, those that other peers have told of follow. The list is
+// empty once the job has finished.
 func (n *Node) Obstacles() (list []Obstacle) {
 	n.mutex.Lock()
 	defer n.mutex.Unlock()
@@ -67,6 +68,9 @@ func (n *Node) Obstacles() (list []Obstacle) {
 	}
 	for _, key := range slices.Sorted(maps.Keys(n.obstacles)) {
 		list = append(list, n.obstacles[key].Obstacle)
+	}
+	for _, boot := range slices.Sorted(maps.Keys(n.bulletins)) {
+		list = append(list, n.bulletins[boot].Obstacles...)
 	}
 	return list
 }
@@ -147,7 +151,7 @@ func (n *Node) explain(err error) (reason, remedy string) {
 	case errors.As(err, &refused):
 		return refused.reason, refused.remedy
 	case errors.As(err, new(*proxyError)):
-		return err.Error(), "check HTTPS_PROXY, that a peer runs at the address, and that the proxy allows CONNECT to its port; many allow only 443"
+		return err.Error(), "check HTTPS_PROXY, that a peer runs at the address, and that the proxy allows CONNECT to its port; many allow only 443, which that peer can take with Config.Listen"
 	case errors.Is(err, errOtherSecret):
 		return err.Error(), sameJob
 	case errors.Is(err, errMute):

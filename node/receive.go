@@ -16,15 +16,20 @@ import (
 
 var errTooLong = errors.New("the message is too long")
 
+// awaitStart reports whether the machine has started, once it has or the node has closed.
+func (n *Node) awaitStart() bool {
+	select {
+	case <-n.ready:
+		return true
+	case <-n.life.Done():
+		return false
+	}
+}
+
 // accept serves a peer's stream until it ends.
 func (n *Node) accept(stream network.Stream) {
 	defer stream.Close()
-	select {
-	case <-n.ready:
-	case <-n.life.Done():
-		return
-	}
-	if !n.welcome(stream) {
+	if !n.awaitStart() || !n.welcome(stream) {
 		return
 	}
 	remote := stream.Conn().RemotePeer()

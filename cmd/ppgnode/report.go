@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/dustin/go-humanize"
@@ -37,15 +38,11 @@ type report struct {
 	// Fitted is empty where one process held all the rows.
 	Fitted []dataset.Origin `json:"fitted,omitempty"`
 
-	Laps        int   `json:"laps"`
-	Hops        int64 `json:"hops"`
-	Generations int   `json:"generations"`
-	Messages    int64 `json:"messages"`
-	Bytes       int64 `json:"bytes"`
+	Laps        int `json:"laps"`
+	Generations int `json:"generations"`
+	watch.Traffic
 	// NetworkBytes is an estimate; see gossip.Traffic.
-	NetworkBytes   int64            `json:"network_bytes"`
-	MessagesByKind map[string]int64 `json:"messages_by_kind"`
-	BytesByKind    map[string]int64 `json:"bytes_by_kind"`
+	NetworkBytes int64 `json:"network_bytes"`
 
 	Seconds      float64        `json:"seconds"`
 	SolveSeconds float64        `json:"solve_seconds"`
@@ -66,7 +63,8 @@ type absentee struct {
 func newReport(o *gossip.Outcome) *report {
 	r := &report{
 		Status: o.Status, Reason: o.Reason, Certificate: o.Certificate, Violation: o.Violation, Floor: o.Floor,
-		Rows: o.Rows, Peers: o.Peers, Unseen: o.Unseen, Laps: o.Laps, Hops: o.Traffic.Visits, Generations: o.Generations,
+		Rows: o.Rows, Peers: o.Peers, Unseen: o.Unseen, Laps: o.Laps, Generations: o.Generations,
+		Traffic: watch.NewTraffic(o.Traffic), NetworkBytes: o.Traffic.NetworkBytes(),
 	}
 	if o.X != nil && (o.Objective != 0 || o.Gap != 0 || o.Certificate != "") {
 		r.Objective = &o.Objective
@@ -80,11 +78,22 @@ func newReport(o *gossip.Outcome) *report {
 	for _, a := range o.Missing {
 		r.Missing = append(r.Missing, absentee(a))
 	}
-	r.Messages, r.Bytes = o.Traffic.Total()
-	r.NetworkBytes = o.Traffic.NetworkBytes()
-	r.MessagesByKind, r.BytesByKind = watch.ByKind(o.Traffic)
+	r.Fitted = origins(o.Fitted)
 	return r
 }
+
+// origins lists the peers by name. Those of demo and sim have no fingerprints, and are not listed.
+func origins(fitted []gossip.Contribution) (list []dataset.Origin) {
+	for _, c := range fitted {
+		if c.Shard != 0 {
+			list = append(list, dataset.Origin{Name: c.Name, Rows: c.Rows, Fingerprint: fingerprintText(c.Shard)})
+		}
+	}
+	slices.SortStableFunc(list, func(a, b dataset.Origin) int { return cmp.Compare(a.Name, b.Name) })
+	return list
+}
+
+func fingerprintText(fingerprint uint64) string { return fmt.Sprintf("%016x", fingerprint) }
 
 func size(bytes int64) string { return humanize.Bytes(uint64(bytes)) }
 
@@ -129,13 +138,10 @@ func (r *report) summarise(w io.Writer) {
 	if r.Peers > 0 {
 		row("data", "%s, %s%s", show.Count(r.Rows, "row"), width, show.Count(r.Peers, "peer"))
 	}
-	for k, a := range r.Missing {
-		if k == 20 {
-			row("left out", "and %d others", len(r.Missing)-k)
-			break
-		}
-		row("left out", "%s, with %s", a.Name, show.Count(a.Rows, "row"))
-	}
+	listPeers(row, "fitted", r.Fitted, func(o dataset.Origin) string {
+		return fmt.Sprintf("%s, with %s (fingerprint %s)", o.Name, show.Count(o.Rows, "row"), o.Fingerprint)
+	})
+	listPeers(row, "left out", r.Missing, func(a absentee) string { return a.Name + ", with " + show.Count(a.Rows, "row") })
 	if r.Unseen > 0 {
 		row("left out", "%s that never joined", show.Count(r.Unseen, "peer"))
 	}
@@ -143,7 +149,7 @@ func (r *report) summarise(w io.Writer) {
 		row("work", "%s in %.2f s", show.Count(r.Laps, "lap"), r.SolveSeconds)
 	} else {
 		row("work", "%s, %s and %s in %.2f s", show.Count(r.Laps, "lap"), show.Count(r.Hops, "hop"), show.Count(r.Generations, "generation"), r.SolveSeconds)
-		row("traffic", "%s", describeTraffic(r.Bytes, r.Messages, r.BytesByKind))
+		row("traffic", "%s", describeTraffic(r.Traffic))
 		row("network", "about %s, with handshakes, encryption and TCP/IP headers (an estimate)", size(r.NetworkBytes))
 	}
 	if r.Saved != "" {
@@ -158,6 +164,17 @@ func (r *report) printTables(w io.Writer) {
 	}
 	if r.Inference != nil {
 		printInference(w, r.Inference)
+	}
+}
+
+// listPeers gives the first few peers a row each.
+func listPeers[T any](row func(name, format string, args ...any), name string, peers []T, describe func(T) string) {
+	const most = 20
+	for _, p := range peers[:min(most, len(peers))] {
+		row(name, "%s", describe(p))
+	}
+	if len(peers) > most {
+		row(name, "and %d others", len(peers)-most)
 	}
 }
 
@@ -191,14 +208,14 @@ func describeModel(m *model.Model) string {
 	return text
 }
 
-func describeTraffic(total, messages int64, byKind map[string]int64) string {
+func describeTraffic(t watch.Traffic) string {
 	var parts []string
 	for class := range gossip.Classes {
-		if bytes := byKind[class.String()]; bytes > 0 {
+		if bytes := t.BytesByKind[class.String()]; bytes > 0 {
 			parts = append(parts, class.String()+" "+size(bytes))
 		}
 	}
-	return strings.TrimSuffix(fmt.Sprintf("%s in %s (%s)", size(total), show.Count(messages, "message"), strings.Join(parts, ", ")), " ()")
+	return strings.TrimSuffix(fmt.Sprintf("%s in %s (%s)", size(t.Bytes), show.Count(t.Messages, "message"), strings.Join(parts, ", ")), " ()")
 }
 
 // ending returns the exit that the status calls for.

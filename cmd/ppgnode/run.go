@@ -44,7 +44,7 @@ The problem's flags override the job file, and must then be the same on every pe
 	flags.StringSliceVar(&c.Join, "join", nil, "`address` of any member, which may be this one: HOST:PORT or a multiaddr")
 	flags.StringSliceVar(&c.Listen, "listen", nil, "`address` to listen on (default: port 7470, or any that is free)")
 	flags.StringVar(&c.StateDir, "state", "", "`directory` for this peer's identity and checkpoint")
-	flags.StringVar(&c.Name, "name", "", "what other peers call this one (default: the host and the data's path)")
+	flags.StringVar(&c.Name, "name", "", "what other peers call this one (default: the host and the data's full path)")
 	flags.StringSliceVar(&c.Announce, "announce", nil, "another `address` at which peers can reach this one, such as a forwarded port")
 	flags.BoolVar(&c.Relay, "relay", false, "take calls through another peer, as behind a firewall; automatic behind NAT")
 	flags.BoolVar(&c.MDNS, "mdns", false, "find peers on the local network")
@@ -86,6 +86,7 @@ func (r *run) run(ctx context.Context, t *training, args []string) error {
 	}
 	addresses := peer.Addresses()
 	t.console.log.Info().Msgf("%s is peer %s, listening on %s", r.config.Name, peer.ID(), strings.Join(addresses, " and "))
+	t.console.log.Info().Msgf("it holds %s, with the fingerprint %s", show.Count(r.config.Rows, "row"), fingerprintText(r.config.Shard))
 	if len(addresses) > 0 {
 		t.console.log.Info().Msgf("on the next machine: ppgnode run %s --data ITS_ROWS --state state --out model.json --join %s",
 			shellWord(filepath.Base(args[0])), shellWord(addresses[0]))
@@ -143,8 +144,7 @@ func (r *run) configure(ctx context.Context, t *training, path string) (job.Data
 		return nil, err
 	}
 	if c.Name == "" {
-		host, _ := os.Hostname()
-		c.Name = host + ":" + t.data
+		c.Name = defaultName(t.data)
 	}
 	c.Job, c.Logger = file.Job(), t.console.log
 	c.Source, c.Shard, c.Rows = t.task.Source(c.Name, data), data.Fingerprint(), data.Len()
@@ -152,6 +152,15 @@ func (r *run) configure(ctx context.Context, t *training, path string) (job.Data
 		return data, r.scoreWith(ctx, t)
 	}
 	return data, nil
+}
+
+// defaultName tells apart peers on one host, even if each calls its file the same.
+func defaultName(data string) string {
+	host, _ := os.Hostname()
+	if path, err := filepath.Abs(data); err == nil {
+		data = path
+	}
+	return host + ":" + data
 }
 
 // scoreWith reads the held-back rows now, to find faults early, and again once the model says how.

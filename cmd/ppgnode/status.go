@@ -76,7 +76,7 @@ func describe(w io.Writer, s *watch.Snapshot) error {
 	}
 	elapsed := time.Duration(s.Seconds * float64(time.Second)).Round(100 * time.Millisecond)
 	row("work", "%s and %s in %v", show.Count(s.Laps, "lap"), show.Count(s.Generations, "generation"), elapsed)
-	row("sent", "%s", describeTraffic(s.Bytes, s.Messages, s.BytesByKind))
+	row("sent", "%s", describeTraffic(s.Traffic))
 	if s.Unseen > 0 {
 		row("awaited", "%s yet to join", show.Count(s.Unseen, "peer"))
 	}

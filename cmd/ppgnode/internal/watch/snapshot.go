@@ -32,18 +32,33 @@ type Snapshot struct {
 	Tol       float64  `json:"tol"`
 
 	// WholeJob says that the counts are all peers', and not this one's.
-	WholeJob       bool             `json:"whole_job"`
-	Hops           int64            `json:"hops"`
-	Messages       int64            `json:"messages"`
-	Bytes          int64            `json:"bytes"`
-	MessagesByKind map[string]int64 `json:"messages_by_kind"`
-	BytesByKind    map[string]int64 `json:"bytes_by_kind"`
+	WholeJob bool `json:"whole_job"`
+	Traffic
 
 	Peers   []Peer  `json:"peers"`
 	Unseen  int     `json:"never_joined"`
 	History []Point `json:"history"`
 
 	Obstacles []Obstacle `json:"obstacles"`
+}
+
+// Traffic is a count of what was sent, as all JSON gives it.
+type Traffic struct {
+	Hops           int64            `json:"hops"`
+	Messages       int64            `json:"messages"`
+	Bytes          int64            `json:"bytes"`
+	MessagesByKind map[string]int64 `json:"messages_by_kind"`
+	BytesByKind    map[string]int64 `json:"bytes_by_kind"`
+}
+
+// NewTraffic puts the counts under the names of their classes.
+func NewTraffic(counts gossip.Traffic) Traffic {
+	t := Traffic{Hops: counts.Visits, MessagesByKind: map[string]int64{}, BytesByKind: map[string]int64{}}
+	t.Messages, t.Bytes = counts.Total()
+	for class := range gossip.Classes {
+		t.MessagesByKind[class.String()], t.BytesByKind[class.String()] = counts.Messages[class], counts.Bytes[class]
+	}
+	return t
 }
 
 // An Obstacle is why one peer cannot reach another. From or To is empty if only the address is known.
@@ -80,14 +95,12 @@ type Peer struct {
 func newSnapshot(job Job, s gossip.Status) Snapshot {
 	snapshot := Snapshot{
 		Format: format, Name: job.Name, Phase: s.Phase, Laps: s.Lap, Generations: s.Generation, Tol: job.Tol,
-		WholeJob: job.Whole, Hops: s.Traffic.Visits, Peers: make([]Peer, len(s.Peers)), Unseen: s.Unseen,
+		WholeJob: job.Whole, Traffic: NewTraffic(s.Traffic), Peers: make([]Peer, len(s.Peers)), Unseen: s.Unseen,
 		Obstacles: []Obstacle{},
 	}
 	if s.Gap != 0 || s.Objective != 0 {
 		snapshot.Objective, snapshot.Gap = finite(s.Objective), finite(s.Gap)
 	}
-	snapshot.Messages, snapshot.Bytes = s.Traffic.Total()
-	snapshot.MessagesByKind, snapshot.BytesByKind = ByKind(s.Traffic)
 	for k, p := range s.Peers {
 		id, _, _ := strings.Cut(p.Contact, " ") // a node's contact starts with its peer ID
 		snapshot.Peers[k] = Peer{p.Name, id, p.Rows, stateOf(p, s.Phase), p.Self, p.HasToken}
@@ -103,15 +116,6 @@ func stateOf(p gossip.PeerStatus, phase gossip.Phase) PeerState {
 		return joined
 	}
 	return present
-}
-
-// ByKind returns the counts under the names of their classes.
-func ByKind(t gossip.Traffic) (messages, bytes map[string]int64) {
-	messages, bytes = map[string]int64{}, map[string]int64{}
-	for class := range gossip.Classes {
-		messages[class.String()], bytes[class.String()] = t.Messages[class], t.Bytes[class]
-	}
-	return messages, bytes
 }
 
 // finite returns nil for the numbers that JSON lacks.
