@@ -25,6 +25,9 @@ type Member struct {
 	Born uint64
 	// Contact is the driver's own note of how to reach the peer.
 	Contact string
+	// Site, if set, says where the peer is. On the complete topology a tour takes the sites one
+	// by one, in the order of their names, so that it seldom crosses the slow links between them.
+	Site string
 
 	version uint64 // the higher of two entries wins
 	gone    bool   // replaced, withdrawn or retired; the peer itself may deny all but the last

@@ -38,6 +38,7 @@ type routeKey struct {
 	home, forks int
 	order       ppg.Order // empty for synchronous PPG
 	seed        uint64    // of a tour
+	bySite      bool      // the tour keeps to the peers' sites, if they have any
 }
 
 // routeFor returns the generation's route for a ppg.Token.Tour.
@@ -50,6 +51,7 @@ func (e *env) routeFor(tour int) *route {
 	case key.order == ppg.Tour && tour > 0:
 		// A new generation draws afresh, lest it meet the same broken link again.
 		key.seed = draw.Mix(draw.Mix(e.config.Seed, uint64(e.gen.counter)), uint64(tour))
+		key.bySite = tour == 1 // if that stalls, unlike sites may be why
 	case key.order == ppg.Tour:
 		key.order = ppg.Uniform
 	}
@@ -67,11 +69,14 @@ func newRoute(v *view, key routeKey) *route {
 	}
 	tree := v.tree.Root(key.home)
 	r.first, r.heads = []int32{0}, tree.Order[:key.forks]
+	sites := v.sites()
 	switch {
 	case random:
 		for fork := 1; fork <= key.forks; fork++ {
 			r.first = append(r.first, int32(fork*n/key.forks+fork))
 		}
+	case v.links == nil && key.bySite && sites != nil:
+		r.follow(graph.SiteTours(sites, int32(key.home), key.forks, key.seed))
 	case v.links == nil || key.forks == n:
 		r.follow(dealTours(tree.Order, key.forks, key.seed))
 	default:
@@ -82,6 +87,19 @@ func newRoute(v *view, key routeKey) *route {
 		r.headed[head] = fork
 	}
 	return r
+}
+
+// sites returns each place's Member.Site, or nil if all are the same.
+func (v *view) sites() []string {
+	sites := make([]string, len(v.present))
+	for place, id := range v.present {
+		member, _ := v.roster.Member(id)
+		sites[place] = member.Site
+	}
+	if slices.Min(sites) == slices.Max(sites) {
+		return nil
+	}
+	return sites
 }
 
 // dealTours makes the first peers heads, and deals the rest out to them at random.

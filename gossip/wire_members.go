@@ -52,6 +52,9 @@ func (m *Member) code(c *coder) {
 	c.int(&m.Rows)
 	c.uint64(&m.Born)
 	codeText(c, &m.Contact)
+	if !c.format1 {
+		codeText(c, &m.Site)
+	}
 	c.uint64(&m.version)
 	c.bool(&m.gone)
 	if m.gone && !c.format1 {

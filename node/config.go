@@ -94,6 +94,8 @@ type Peer struct {
 	// noticed. Zero turns both off.
 	Shard uint64
 	Rows  int
+	// Site, if set, says where the peer is; see gossip.Member.Site.
+	Site string
 }
 
 // Config describes a node. It needs a Job with a Secret, and a Source.

@@ -147,7 +147,7 @@ func (n *Node) name() string { return cmp.Or(n.config.Name, n.ID()) }
 
 func (n *Node) member() gossip.Member {
 	return gossip.Member{
-		ID: idOf(n.host.ID()), Name: n.name(), Shard: n.config.Shard, Rows: n.config.Rows,
+		ID: idOf(n.host.ID()), Name: n.name(), Shard: n.config.Shard, Rows: n.config.Rows, Site: n.config.Site,
 		Born: uint64(n.started.UnixMilli()), Contact: contact{id: n.host.ID(), addresses: n.own}.String(),
 	}
 }

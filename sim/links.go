@@ -102,6 +102,9 @@ func (s *setup) members() []gossip.Member {
 	for k := range members {
 		members[k] = gossip.Member{ID: gossip.ID(k), Name: show.PeerName(k), Rows: s.rows(k)}
 	}
+	for k, site := range s.siteNames() {
+		members[k].Site = site
+	}
 	return members
 }
 

@@ -77,3 +77,16 @@ func TestAWalkingBaselineCrossesBetweenSitesSeldom(t *testing.T) {
 		t.Errorf("a lap takes %v s, want 3", took)
 	}
 }
+
+func TestATourCrossesBetweenSitesSeldom(t *testing.T) {
+	config, all := bowls(15, 3)
+	config.Network = continents(t)
+	wantOptimum(t, converge(t, config), all)
+	if took := lapSeconds(t, config); math.Abs(took-3) > 1e-3 {
+		t.Errorf("a lap takes %v s, want 3", took)
+	}
+	config.Network.Links.Hidden = true
+	if took := lapSeconds(t, config); took < 6 {
+		t.Errorf("with the sites hidden a lap takes %v s, though two hops in three should cross", took)
+	}
+}
