@@ -1,6 +1,7 @@
 package node
 
 import (
+	"context"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -142,12 +143,18 @@ func (n *Node) meet(id peer.ID, addresses []ma.Multiaddr) error {
 }
 
 // identify learns who is at an address. libp2p dials only a named peer, so this names a
-// made-up one and reads the real name from the handshake's complaint.
+// made-up one and reads the real name from the handshake's complaint. The first complaint ends
+// the dial, which would otherwise wait for every other way: a direct one that a firewall
+// swallows, say, beside one through the proxy.
 func (n *Node) identify(address ma.Multiaddr) (peer.ID, error) {
 	stranger, _ := peer.IDFromPrivateKey(newKey())
 	defer n.host.Peerstore().ClearAddrs(stranger)
+	ctx, cancel := context.WithCancelCause(n.life)
+	defer cancel(nil)
+	n.handshakes.onMismatch.Store(stranger, cancel)
+	defer n.handshakes.onMismatch.Delete(stranger)
 	var mismatch sec.ErrPeerIDMismatch
-	if err := n.connect(n.life, stranger, []ma.Multiaddr{address}); !errors.As(err, &mismatch) {
+	if err := n.connect(ctx, stranger, []ma.Multiaddr{address}); !errors.As(err, &mismatch) {
 		return "", err
 	}
 	return mismatch.Actual, nil

@@ -2,6 +2,7 @@ package node
 
 import (
 	"context"
+	"errors"
 	"net"
 	"slices"
 	"sync"
@@ -75,6 +76,8 @@ type handshakes struct {
 	mutex sync.Mutex
 	began map[peer.ID]time.Time // of the outgoing ones that are under way
 	trip  time.Duration
+	// onMismatch has, for some peers, a context.CancelCauseFunc to call if another answers in their place.
+	onMismatch sync.Map
 }
 
 // longestTrip bounds a measured round trip, which a process that stalls can make any length.
@@ -131,7 +134,11 @@ func (t *meteredNoise) SecureInbound(ctx context.Context, raw net.Conn, id peer.
 func (t *meteredNoise) SecureOutbound(ctx context.Context, raw net.Conn, id peer.ID) (sec.SecureConn, error) {
 	end := t.handshakes.begin(id)
 	defer end()
-	return t.secure(raw, func(m *meter) (sec.SecureConn, error) { return t.SecureTransport.SecureOutbound(ctx, m, id) })
+	conn, err := t.secure(raw, func(m *meter) (sec.SecureConn, error) { return t.SecureTransport.SecureOutbound(ctx, m, id) })
+	if cancel, watched := t.handshakes.onMismatch.Load(id); watched && errors.As(err, new(sec.ErrPeerIDMismatch)) {
+		cancel.(context.CancelCauseFunc)(err)
+	}
+	return conn, err
 }
 
 func (t *meteredNoise) secure(raw net.Conn, shake func(*meter) (sec.SecureConn, error)) (sec.SecureConn, error) {
