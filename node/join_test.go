@@ -125,6 +125,7 @@ func TestBadConfigurationsAreExplained(t *testing.T) {
 		"choose another Config.Listen":  func(c *Config) { c.Listen = running.Addresses() },
 		"another process is using":      func(c *Config) { c.StateDir = running.config.StateDir },
 		`"somewhere" is not a TCP addr`: func(c *Config) { c.Join = []string{"somewhere"} },
+		"is a WebSocket address":        func(c *Config) { c.Listen = []string{"/ip4/127.0.0.1/tcp/0/ws"} },
 		"is not a peer ID":              func(c *Config) { c.Allow = []string{"alice"} },
 		"no secret":                     func(c *Config) { c.Secret = Secret{} },
 	} {

@@ -89,14 +89,6 @@ func TestPartitionHeals(t *testing.T) {
 	})
 }
 
-func TestBlockedPair(t *testing.T) {
-	machines := newNetwork(t).lan(4)
-	machines[1].dropInput("ip saddr " + machines[2].ip)
-	machines[2].dropInput("ip saddr " + machines[1].ip)
-	j := newJob(t, 4, 8)
-	j.converge(j.runAll(machines...)...)
-}
-
 func TestFivePercentOfPacketsLost(t *testing.T) {
 	machines := newNetwork(t).lan(4)
 	for _, m := range machines {

@@ -1,7 +1,7 @@
 package e2e
 
 import (
-	"bytes"
+	"cmp"
 	"encoding/json"
 	"flag"
 	"fmt"
@@ -125,14 +125,14 @@ type process struct {
 	*exec.Cmd
 	name   string
 	log    testenv.Log
-	stdout bytes.Buffer
+	stdout testenv.Log
 	ended  chan struct{}
 }
 
 func (j *job) run(m *machine, peer int, flags ...string) *process {
 	p := &process{name: fmt.Sprint("p", peer), ended: make(chan struct{})}
 	args := fmt.Sprintf("run job.toml --json --linger 5s --name p%[1]d --data shard%[1]d --state state%[1]d --out p%[1]d.json", peer)
-	p.Cmd = m.command(slices.Concat([]string{program()}, strings.Fields(args), flags)...)
+	p.Cmd = m.command(slices.Concat([]string{cmp.Or(m.program, program())}, strings.Fields(args), flags)...)
 	p.Dir, p.Stdout, p.Stderr = j.dir, &p.stdout, &p.log
 	p.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	testenv.Check(j.t, p.Start())
@@ -146,6 +146,18 @@ func (j *job) run(m *machine, peer int, flags ...string) *process {
 		}
 	})
 	return p
+}
+
+// operate runs a command that must succeed, and returns what it printed.
+func (j *job) operate(m *machine, args ...string) string {
+	j.t.Helper()
+	command := m.command(append([]string{program()}, args...)...)
+	command.Dir = j.dir
+	out, err := command.CombinedOutput()
+	if err != nil {
+		j.t.Fatalf("%s: %v: %s", args[0], err, out)
+	}
+	return string(out)
 }
 
 func (p *process) kill() {
@@ -173,7 +185,7 @@ func (j *job) converge(all ...*process) (generations int) {
 			Generations  int
 			Coefficients []float64
 		}
-		testenv.Check(j.t, json.Unmarshal(p.stdout.Bytes(), &result))
+		testenv.Check(j.t, json.Unmarshal([]byte(p.stdout.String()), &result))
 		if result.Status != "converged" || !p.ProcessState.Success() {
 			j.t.Fatalf("%s ended with %v: %s", p.name, p.ProcessState, &p.stdout)
 		}

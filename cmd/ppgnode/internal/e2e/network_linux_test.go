@@ -27,6 +27,7 @@ type machine struct {
 	subnet   string // of the machines behind it, if it is a router
 	hosts    string // a file that stands in for /etc/hosts
 	env      []string
+	program  string // if it has a copy of its own
 }
 
 var namespaces atomic.Int32

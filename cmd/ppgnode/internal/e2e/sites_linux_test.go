@@ -2,7 +2,9 @@ package e2e
 
 import (
 	"fmt"
+	"os"
 	"os/exec"
+	"path/filepath"
 	"slices"
 	"strings"
 	"syscall"
@@ -45,6 +47,40 @@ func TestOneCommandLineForAll(t *testing.T) {
 			j.converge(all...)
 		})
 	}
+}
+
+func TestOneCommandLineOnOneHost(t *testing.T) {
+	m := newNetwork(t).public()
+	j := newJob(t, 3, 8)
+	var all []*process
+	for peer := range 3 {
+		all = append(all, j.run(m, peer, "--join", "127.0.0.1:7470"))
+	}
+	j.converge(all...)
+}
+
+func TestLoopbackJoinersLeaveThePortToALatePeer(t *testing.T) {
+	m := newNetwork(t).public()
+	j := newJob(t, 3, 8)
+	all := []*process{j.run(m, 1, "--join", "localhost:7470"), j.run(m, 2, "--join", "localhost:7470")}
+	all[0].log.Await(t, "p2 joined")
+	j.converge(append(all, j.run(m, 0, "--listen", "127.0.0.1:7470"))...)
+}
+
+func TestDefaultNamesDifferOnOneHost(t *testing.T) {
+	m := newNetwork(t).public()
+	j := newJob(t, 2, 8)
+	top := j.dir
+	var all []*process
+	for peer := range 2 {
+		j.dir = filepath.Join(top, fmt.Sprint("site", peer))
+		testenv.Check(t, os.Mkdir(j.dir, 0o755))
+		testenv.Check(t, os.Link(filepath.Join(top, "job.toml"), filepath.Join(j.dir, "job.toml")))
+		testenv.Check(t, os.Link(filepath.Join(top, fmt.Sprint("shard", peer)), filepath.Join(j.dir, "rows")))
+		all = append(all, j.run(m, peer, "--name", "", "--data", "rows", "--join", "127.0.0.1:7470"))
+	}
+	all[0].log.Await(t, "/site1/rows joined")
+	all[1].log.Await(t, "/site0/rows joined")
 }
 
 func TestJoinerTakesTheDefaultPortBeforeTheFirstPeer(t *testing.T) {
@@ -150,9 +186,9 @@ func (n *network) newProxy() (proxy, site *machine) {
 	return proxy, site
 }
 
-func (m *machine) startProxy() {
+func (m *machine) startProxy(allowedPort string) {
 	var log testenv.Log
-	config := testenv.File(m.t, "tinyproxy.conf", "Port 3128\nListen "+m.subnet+".1\nBasicAuth ward sesame\nConnectPort 7470\nLogLevel Info\n")
+	config := testenv.File(m.t, "tinyproxy.conf", "Port 3128\nListen "+m.subnet+".1\nBasicAuth ward sesame\nConnectPort "+allowedPort+"\nLogLevel Info\n")
 	command := m.command("tinyproxy", "-d", "-c", config)
 	command.Stdout, command.Stderr = &log, &log
 	command.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
@@ -170,7 +206,7 @@ func TestSiteBehindAnHTTPProxy(t *testing.T) {
 	hub := n.public()
 	proxy, site := n.newProxy()
 	proxy.setHosts(hub.ip + " hub.test") // the site cannot look the name up
-	proxy.startProxy()
+	proxy.startProxy("7470")
 	all := []*process{j.run(hub, 0)}
 	all[0].log.Await(t, "listening on")
 	all = append(all, j.run(site, 1, "--join", "hub.test:7470", "--join", hub.ip+":7471"))
@@ -184,6 +220,20 @@ func TestSiteBehindAnHTTPProxy(t *testing.T) {
 	if strings.Contains(all[1].log.String(), "sesame") {
 		t.Error("the log shows the proxy's password")
 	}
+}
+
+func TestTwoSitesWhoseProxiesAllowOnlyPort443(t *testing.T) {
+	n := newNetwork(t)
+	j := newJob(t, 3, 8)
+	hub := n.public()
+	flags := []string{"--listen", ":443", "--join", hub.ip + ":443"}
+	all := []*process{j.run(hub, 0, flags...)}
+	for range 2 {
+		proxy, site := n.newProxy()
+		proxy.startProxy("443")
+		all = append(all, j.run(site, len(all), flags...))
+	}
+	j.converge(all...)
 }
 
 func TestObstaclesAreNamed(t *testing.T) {
@@ -200,7 +250,7 @@ func TestObstaclesAreNamed(t *testing.T) {
 	for _, text := range texts {
 		p.log.Await(t, text)
 	}
-	status := string(testenv.Must(machines[1].command(program(), "status").Output()))
+	status := j.operate(machines[1], "status")
 	for _, text := range texts {
 		if !strings.Contains(status, text) {
 			t.Errorf("the status lacks %q:\n%s", text, status)
