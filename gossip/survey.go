@@ -98,13 +98,16 @@ func (s *surveyor) take(next *survey) error {
 	next.children = slices.DeleteFunc(s.self.neighbours(), func(id ID) bool { return next.then == nil && id == next.parent })
 	next.awaited = 1 + len(next.children)
 	next.answers = make([]*answer, next.awaited)
+	var forward *Message // shared by all children that get the same boot number
 	for _, child := range next.children {
-		forward := next.ask
-		if boot := s.boots[child]; boot != forward.boot {
-			forward = new(*forward)
-			forward.boot = boot
+		if boot := s.boots[child]; forward == nil || boot != forward.ask.boot {
+			forward = &Message{kind: kindAsk, request: s.request(next.number), ask: next.ask}
+			if boot != next.ask.boot {
+				forward.ask = new(*next.ask)
+				forward.ask.boot = boot
+			}
 		}
-		s.courier.deliver(child, &Message{kind: kindAsk, request: s.request(next.number), ask: forward})
+		s.courier.deliver(child, forward)
 	}
 	own := &answer{purpose: next.ask.purpose}
 	respond(own, func() { s.gather(next, 0, own) })

@@ -166,7 +166,7 @@ func (c *Controller) beginTour() {
 		c.anderson.memory = 0
 	}
 	c.token.Tour, c.safeguard, c.stage = c.Tour(), newSafeguard(c.lap), lapping
-	c.step = stepHolder{}
+	c.step = stepHolder{kinked: c.own.problem.Kinked}
 	c.token.Weights = nil
 	c.anderson.forget(c.token)
 }

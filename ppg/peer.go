@@ -11,9 +11,14 @@ import (
 	"github.com/ppgnode/ppgnode/internal/simd"
 )
 
-// relaxation multiplies δ where the update is a Douglas-Rachford step, which converges
-// for any factor below 2.
-const relaxation = 1.5
+const (
+	// relaxation multiplies δ where the update is a Douglas-Rachford step, which converges
+	// for any factor below 2.
+	relaxation = 1.5
+	// kinkedRelaxation takes its place in accelerated laps of a Problem.Kinked. Between kinks
+	// the iterates drift at one speed, which mixing cannot extrapolate and a longer move can.
+	kinkedRelaxation = 1.8
+)
 
 // A Peer is a term with its z_i. It is not safe for concurrent use.
 //
@@ -94,12 +99,16 @@ func (p *Peer) Visit(t *Token, w *Workspace) {
 		p.rescale(w.x, t.Alpha)
 	}
 	p.proxStep(w)
-	simd.Axpy(p.relax, w.delta, p.z)
+	relax := p.relax
+	if relax == relaxation && p.problem.Kinked && len(t.Products) > 0 {
+		relax = kinkedRelaxation
+	}
+	simd.Axpy(relax, w.delta, p.z)
 	p.changes = t.Changes
 	t.Motion.add(p.observe(w))
 	p.history.record(t, p.z, w.delta, w.v, p.weight)
 	p.clearPrivate(w.delta)
-	simd.Axpy(p.relax*p.weight/(p.alpha*t.Rho), w.delta, t.Z)
+	simd.Axpy(relax*p.weight/(p.alpha*t.Rho), w.delta, t.Z)
 }
 
 // KeepRoundoff makes up for a driver that sends rounded in place of exact, where scale times

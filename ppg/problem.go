@@ -101,13 +101,12 @@ type Problem struct {
 
 	// Step is where the automatic step starts; zero means 1.
 	Step float64
-	// TotalStep, if not zero, bounds the first step times the number of terms, when those are
-	// over 64. The less data a term has, the further a long step throws its x_i from x.
-	TotalStep float64
 	// ThinStep, if not zero, bounds the first step times the square root of the number of terms,
 	// when those are over 64. The less data a term has, the more sharply it curves in a few
 	// directions, and the more slowly its slope settles under a long step.
 	ThinStep float64
+	// Kinked says that the terms are piecewise linear. Accelerated laps then over-relax further.
+	Kinked bool
 	// MaxStep, if not zero, bounds the automatic step.
 	MaxStep float64
 	// Floor is an error in the objective so small that it counts as none, for an optimum

@@ -186,9 +186,6 @@ func gatherToken(problem *Problem, options Options, lap int, weighed Reply, done
 	if t.Alpha == 0 {
 		t.MaxStep = stepBound(problem, lipschitz)
 		t.Alpha = min(t.MaxStep, firstStep(problem, inUse))
-		if peers := weighed.Sum[0]; inUse == 0 && problem.TotalStep > 0 && peers > 64 {
-			t.Alpha = min(t.Alpha, problem.TotalStep/peers)
-		}
 		if inUse == 0 {
 			t.Alpha = min(t.Alpha, thinStep(problem, int(weighed.Sum[0])))
 		}

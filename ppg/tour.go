@@ -32,7 +32,8 @@ func (s *safeguard) stalled(t *Token, lap int) bool {
 // every change costs its history and a jump in the residual. So the holder averages the
 // plain rule's aim, and moves only when that is far off and the laps are gaining little.
 type stepHolder struct {
-	laps int // with the step in use
+	kinked bool // see Problem.Kinked
+	laps   int  // with the step in use
 	// Moving means of the logarithms of the aim over the step, and of each lap's energy over the last's.
 	offset, rate float64
 }
@@ -41,7 +42,10 @@ type stepHolder struct {
 func (h *stepHolder) adapt(t *Token) bool {
 	// The aim must lie further below the step than above it. Unlike shards draw it down for as
 	// long as their u_i are still moving apart, which passes.
-	const above, below = 3, 8
+	above, below := 3.0, 8.0
+	if h.kinked {
+		above = 10 // dual variables that rest at their bounds draw it up, and a longer step then holds them there
+	}
 	h.laps++
 	if h.laps > 1 && t.Energy > 0 && t.Motion.Energy > 0 {
 		h.rate += (math.Log(t.Motion.Energy/t.Energy) - h.rate) / 2
@@ -72,7 +76,7 @@ func (h *stepHolder) change(t *Token, factor float64) bool {
 	if alpha > t.Alpha/1.5 && alpha < 1.5*t.Alpha {
 		return false
 	}
-	t.Alpha, *h = alpha, stepHolder{}
+	t.Alpha, *h = alpha, stepHolder{kinked: h.kinked}
 	t.Changes++
 	return true
 }

@@ -19,7 +19,7 @@ func prepareMemory(peers int) {
 		return
 	}
 	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(25) // the usual headroom, as much again as is in use, costs too much
+		debug.SetGCPercent(15) // the usual headroom, as much again as is in use, costs too much
 	}
 	preferHugePages(int64(peers) * peerBytes)
 }
