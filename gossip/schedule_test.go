@@ -124,8 +124,9 @@ func (w *world) startStorm() {
 	if w.random.IntN(6) == 0 {
 		w.walls = randomWalls(w.random)
 	}
+	sites := pick(w.random, 1, 1, 3)
 	for _, h := range w.hosts {
-		h.clock = w.upTo(48 * time.Hour)
+		h.clock, h.self.Site = w.upTo(48*time.Hour), strings.Repeat("x", w.random.IntN(sites))
 		w.after(w.upTo(100*time.Millisecond), h.start)
 	}
 	w.runUntil(time.Second, func() bool { return !slices.ContainsFunc(w.hosts, func(h *host) bool { return h.machine == nil }) })
@@ -256,13 +257,17 @@ func TestSchedulesCatchMissingSafeguards(t *testing.T) {
 			}
 		},
 	} {
-		t.Run(name, func(t *testing.T) {
-			for seed := range uint64(600) {
-				if w := runSchedule(seed, func(w *world) { w.tamper = tamper }); w.faults != nil && strings.Contains(w.faults[0], "took a token that is off") {
-					return
+		for size, run := range map[string]func(uint64, func(*world)) *world{"full": runSchedule, "brief": runBriefSchedule} {
+			t.Run(name+", "+size, func(t *testing.T) {
+				for seed := range uint64(2000) {
+					w := run(seed, func(w *world) { w.tamper, w.hasty = tamper, false })
+					if w.faults != nil && strings.Contains(w.faults[0], "took a token that is off") {
+						t.Logf("schedule %d caught it", seed)
+						return
+					}
 				}
-			}
-			t.Error("no schedule broke the invariant")
-		})
+				t.Error("no schedule broke the invariant")
+			})
+		}
 	}
 }
