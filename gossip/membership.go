@@ -16,12 +16,13 @@ const minDenials = 4
 // wins, so rosters can be merged in any order and peers need only pass on what was news.
 type membership struct {
 	*env
-	roster   *Roster
-	contacts []ID // peers met while joining; they hear the news until the job runs
-	met      []ID // those, and any that have called or answered a call; never cleared
-	denials  uint8
-	replan   bool // a peer has been retired since the job last ran
-	largest  int  // the size of the largest generation in which this peer has run
+	roster         *Roster
+	contacts       []ID // peers met while joining; they hear the news until the job runs
+	met            []ID // those, and any that have called or answered a call; never cleared
+	denials        uint8
+	replan         bool // a peer has been retired since the job last ran
+	warnedOutdated bool // a finished peer has offered an outcome that the roster has outdated
+	largest        int  // the size of the largest generation in which this peer has run
 }
 
 // introduce makes the roster's entry for this peer true, and reports whether it was not.

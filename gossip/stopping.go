@@ -31,6 +31,10 @@ func (m *Machine) onOutcome(from ID, o *Outcome) error {
 		return fmt.Errorf("%w: an outcome is incomplete", errMalformed)
 	}
 	if m.phase == finished || o.outdated(m.members.roster) {
+		if m.phase != finished && !m.members.warnedOutdated {
+			m.members.warnedOutdated = true
+			m.logf(true, "%s has finished with a model of rows that have since changed; restart all peers to fit the present ones", m.members.name(from))
+		}
 		m.Unreachable(m.now, from) // it will answer nothing else
 		return nil
 	}

@@ -153,6 +153,27 @@ func TestHopCostsAtMost128BytesBeyondItsVector(t *testing.T) {
 	}
 }
 
+// decodeExactly returns nil unless the data decodes. The message must then survive another trip.
+func decodeExactly(t *testing.T, data []byte) *Message {
+	message, err := Decode(data)
+	if err != nil {
+		return nil
+	}
+	message.size = 0
+	if again, err := Decode(body(message)); err != nil || !bytes.Equal(body(again), body(message)) {
+		t.Fatalf("a decoded message does not round-trip: %v", err)
+	}
+	return message
+}
+
+// FuzzDecode runs no job, and so tries many more inputs than FuzzReceive.
+func FuzzDecode(f *testing.F) {
+	for _, sample := range samples(f) {
+		f.Add(sample)
+	}
+	f.Fuzz(func(t *testing.T, data []byte) { decodeExactly(t, data) })
+}
+
 // FuzzReceive gives whatever decodes to a machine in mid-job, as if from its own generation.
 func FuzzReceive(f *testing.F) {
 	for _, sample := range samples(f) {
@@ -160,13 +181,9 @@ func FuzzReceive(f *testing.F) {
 		f.Add(sample, uint8(201))
 	}
 	f.Fuzz(func(t *testing.T, data []byte, moment uint8) {
-		message, err := Decode(data)
-		if err != nil {
+		message := decodeExactly(t, data)
+		if message == nil {
 			return
-		}
-		message.size = 0
-		if again, err := Decode(body(message)); err != nil || !bytes.Equal(body(again), body(message)) {
-			t.Fatalf("a decoded message does not round-trip: %v", err)
 		}
 		w := newWorld(1, Rules{Peers: 3, Tokens: 1 + int(moment%2), Wire: []Wire{Auto, Auto, Q8}[moment%3], Options: ppg.Options{MaxLaps: 20}}, 3).startAll()
 		w.runFor(time.Duration(moment) * time.Millisecond)

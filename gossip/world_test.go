@@ -196,7 +196,7 @@ func (h *host) start() {
 	var join func()
 	join = func() {
 		h.call(m, func() {
-			if m.view == nil && m.ending.outcome == nil {
+			if (m.view == nil || m.members.roster.unseen(h.rules.Peers) > 0) && m.ending.outcome == nil {
 				if other := h.hosts[h.random.IntN(len(h.hosts))]; other != h && (h.walls == nil || !h.walls(h.self.ID, other.self.ID)) {
 					m.Meet(h.now, other.self.ID)
 				}
