@@ -13,8 +13,8 @@ import (
 //	             ↓
 //	          waiting
 //
-// A census takes a peer that has not finished to starting, and a refusal takes it back to
-// outside. Word of the outcome finishes a peer in any earlier phase.
+// A census takes a peer that has not finished to starting, and a refusal or a search takes it
+// back to outside. Word of the outcome finishes a peer in any earlier phase.
 type phase uint8
 
 const (

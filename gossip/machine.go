@@ -112,7 +112,7 @@ func (m *Machine) Receive(now time.Duration, from ID, message *Message) error {
 	return nil
 }
 
-// onRequest is the fence: only a later generation's census gets past it from another generation.
+// onRequest is the fence: of another generation, only a later one's census or search gets past it.
 func (m *Machine) onRequest(from ID, message *Message) (err error) {
 	m.election.highest = max(m.election.highest, message.gen.counter)
 	current := m.view != nil && message.gen == m.gen

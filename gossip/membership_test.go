@@ -219,7 +219,7 @@ func TestFinishedPeerNamesRowsThatCameTooLate(t *testing.T) {
 	changed.start()
 	s.runFor(time.Minute)
 	warning := "p2 " + changed.self.Name + " has come with 77 rows that the model was not fitted to"
-	if strings.Count(s.log.String(), warning) != 1 || !slices.Contains(o.Fitted, former) {
+	if strings.Count(s.log.String(), warning) != 1 || !slices.Contains(o.Fitted, former) || strings.Count(s.log.String(), "rows that have since changed") != 1 {
 		t.Errorf("fitted %v, and logged\n%s", o.Fitted, &s.log)
 	}
 }

@@ -7,7 +7,7 @@ import (
 // This file is how a Machine deals with peers that it cannot reach: it calls them, and if they
 // prove to be alive it searches for links that work.
 
-// reach is what a peer has learnt of the links. A job without faults never makes one.
+// reach is what a peer has learnt of the links. A job without faults never needs one.
 type reach struct {
 	detour   []pair     // of the latest generation
 	silences map[ID]int // how often this peer has found each other silent

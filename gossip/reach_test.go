@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/ppgnode/ppgnode/internal/testenv"
 	"github.com/ppgnode/ppgnode/ppg"
 )
 
@@ -42,6 +43,7 @@ func (s scene) runsUndisturbed() (from time.Duration) {
 }
 
 func TestJobRunsOnAnyConnectedGraph(t *testing.T) {
+	testenv.SkipIfShort(t)
 	for shape := range shapes {
 		for _, rules := range []Rules{
 			{Peers: 3}, {Peers: 5, MinPeers: 3}, {Peers: 6, Tokens: 2}, {Peers: 9}, {Peers: 7, Topology: Topology{Name: "ring"}},
@@ -69,6 +71,7 @@ func TestJobRunsOnAnyConnectedGraph(t *testing.T) {
 
 // Beyond allPairs a search relies on the links by which the peers joined.
 func TestLargeJobRunsOnAnyConnectedGraph(t *testing.T) {
+	testenv.SkipIfShort(t)
 	const n = allPairs + 8
 	for shape, reaches := range shapes {
 		t.Run(shape, func(t *testing.T) {

@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/ppgnode/ppgnode/internal/testenv"
 	"github.com/ppgnode/ppgnode/ppg"
 )
 
@@ -145,6 +146,7 @@ func partitionAndRetire(t *testing.T, peers int, side []ID, message int) (came b
 }
 
 func TestRetiringNeverLetsBothSidesFinish(t *testing.T) {
+	testenv.SkipIfShort(t)
 	for peers, sides := range map[int][][]ID{2: {{0}}, 3: {{0}, {1}, {2}}, 4: {{0, 1}}, 5: {{0, 1}, {2, 3}}} {
 		for _, side := range sides {
 			for message := 0; partitionAndRetire(t, peers, side, message); {

@@ -118,7 +118,10 @@ func (n *Node) limitSilence(stream network.Stream) (lift func()) {
 
 // serveRetire answers an operator.
 func (n *Node) serveRetire(stream network.Stream) {
-	n.answering.RLock()
+	if !n.answering.TryRLock() {
+		_ = stream.Reset() // the node is closing
+		return
+	}
 	defer n.answering.RUnlock()
 	defer n.limitSilence(stream)()
 	defer finish(stream)
