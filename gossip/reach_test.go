@@ -17,7 +17,7 @@ var shapes = map[string]func(low, high, n ID) bool{
 	"star":           func(low, high, n ID) bool { return low == n/2 || high == n/2 },
 	"one hidden":     func(low, high, n ID) bool { return high < n-1 || low == 1 },
 	"two sites":      func(low, high, _ ID) bool { return low%2 == high%2 || high == 1 },
-	"a blocked pair": func(low, high, _ ID) bool { return high != 1 },
+	"a blocked pair": func(_, high, _ ID) bool { return high != 1 },
 }
 
 func wallsOf(shape string, n int) func(a, b ID) bool {
