@@ -24,7 +24,8 @@ type SchemaOptions struct {
 }
 
 // Schema decides how the job encodes its rows. Call it on the merged Summary
-// of all peers. It depends on their data only, not on their names or order.
+// of all peers. It depends on their data only, not on their order, and only
+// Schema.Findings on their names.
 func (s *Summary) Schema(o SchemaOptions) (*Schema, error) {
 	if err := oneOf("SchemaOptions.IndexBase", o.IndexBase, "0", "1"); err != nil {
 		return nil, err
@@ -59,6 +60,8 @@ func (s *Summary) Schema(o SchemaOptions) (*Schema, error) {
 	if err != nil {
 		return nil, err
 	}
+	s.recordDialect(schema)
+	schema.Findings = s.Findings()
 	return schema, nil
 }
 
@@ -90,12 +93,17 @@ func (s *Summary) decideColumns(schema *Schema) error {
 				quote(c.name), what, distinct, count(c.cells, "cell"), c.example))
 			names = append(names, layout{header: s.header}.reference(column{name: c.name, number: c.number}))
 		}
+		categories, folded := foldBooleans(c.values)
+		schema.AnyCase = schema.AnyCase || folded
 		decided := Column{
 			Name:       c.name,
 			Number:     c.number,
-			Categories: slices.SortedFunc(slices.Values(c.values), compareValues),
+			Categories: categories,
 			Fill:       c.sum.mean(c.cells),
 			Missing:    s.rows - c.cells,
+		}
+		if units := c.profile.traits.of(unitTrait); len(units) > 0 {
+			decided.Unit = units[0].values[0]
 		}
 		schema.Columns = append(schema.Columns, decided)
 	}
@@ -120,11 +128,12 @@ func (s *Schema) countFeatures() error {
 }
 
 func (s *Summary) decideClasses(schema *Schema, o SchemaOptions) error {
-	label, advice := "the label", "check SchemaOptions.Classify"
+	label, advice := labelName(s.format, s.label.name), "check SchemaOptions.Classify"
 	if s.format == formatTable {
-		label, advice = "the label "+quote(s.label.name), "check Options.Label and SchemaOptions.Classify"
+		advice = "check Options.Label and SchemaOptions.Classify"
 	}
-	values := slices.SortedFunc(slices.Values(s.label.values), compareValues)
+	values, folded := foldBooleans(s.label.values)
+	schema.AnyCase = schema.AnyCase || folded
 	switch {
 	case !o.Classify && len(o.Positive) > 0:
 		return errors.New("SchemaOptions.Positive applies only to classification; check SchemaOptions.Classify")

@@ -83,6 +83,7 @@ type builder struct {
 	shape    shape
 	segments []segment
 	keys     []string
+	kept     [][]string
 	skipped  skippedRows
 }
 
@@ -111,7 +112,7 @@ func (b *builder) add(src *block) {
 	}
 	b.segments[len(b.segments)-1].take(&src.rows, 0)
 	b.shape = b.shape.plus(src.shape)
-	b.keys = append(b.keys, src.keys...)
+	b.keys, b.kept = append(b.keys, src.keys...), append(b.kept, src.kept...)
 }
 
 // matrix returns all rows, and may be called once. The storage depends on the

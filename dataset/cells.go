@@ -127,14 +127,6 @@ func (d delimiter) boundary(text []byte) int {
 	}
 }
 
-func isMissing(cell []byte) bool {
-	switch string(cell) {
-	case "", "?", "NA", "na", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NAN", "NULL", "null", `\N`:
-		return true
-	}
-	return false
-}
-
 func allEmpty(cells [][]byte) bool {
 	return !slices.ContainsFunc(cells, func(cell []byte) bool { return len(cell) > 0 })
 }

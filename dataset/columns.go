@@ -3,6 +3,7 @@ package dataset
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -15,6 +16,8 @@ type column struct {
 	forced bool     // numbers are categories too
 	words  []string // if there are any, the column stores indices into them
 	line   int      // of its first value
+	unit   string   // that its numbers carried, such as % or kg
+	gaps   gapLines
 }
 
 func (c column) categoryLimit() int {
@@ -75,8 +78,18 @@ func (in *input) assignColumns(p *tableParser, records []record) error {
 	if err != nil {
 		return err
 	}
+	for _, reference := range o.Keep {
+		j, err := index.resolve("Options.Keep", reference)
+		if err != nil {
+			return err
+		}
+		p.keep, in.keptNames = append(p.keep, j), append(in.keptNames, names[j])
+	}
+	in.dialect.missing, err = p.declareMissing(index, o)
+	if err != nil {
+		return err
+	}
 	features := len(p.columns) - 1
-	in.layout = layout{formatTable, p.header != nil, p.cells, p.columns[:features], p.columns[features], p.roles}
 	if p.sources[features] == absent {
 		in.notes = append(in.notes, "no label")
 	} else {
@@ -84,6 +97,9 @@ func (in *input) assignColumns(p *tableParser, records []record) error {
 	}
 	return nil
 }
+
+// pandasIndex matches the name that pandas gives an old index once it has read it back.
+var pandasIndex = regexp.MustCompile(`^Unnamed: 0(\.\d+)*$`)
 
 // chooseColumns follows the options of a training run.
 func (in *input) chooseColumns(p *tableParser, index nameIndex, records []record) error {
@@ -110,18 +126,42 @@ func (in *input) chooseColumns(p *tableParser, index nameIndex, records []record
 	if err := p.chooseRoles(index, o, taken); err != nil {
 		return err
 	}
+	wanted := map[int]bool{}
+	for _, reference := range o.Columns {
+		j, err := index.resolve("Options.Columns", reference)
+		if err != nil {
+			return err
+		}
+		if taken[j] != "" {
+			return twoParts(index.names[j], "Options.Columns", taken[j])
+		}
+		wanted[j] = true
+	}
 	for j := range p.cells {
-		switch unnamed := p.header != nil && len(p.header[j]) == 0; {
+		unnamed := p.header != nil && len(p.header[j]) == 0
+		// These are row names from pandas or R, or a spacer.
+		idle := unnamed && (j == 0 || emptyColumn(records, j)) || pandasIndex.MatchString(index.names[j])
+		switch {
 		case taken[j] != "":
-		case unnamed && !forced[j] && (j == 0 || emptyColumn(records, j)): // row names from pandas or R, or a spacer
+		case idle && !forced[j] && !wanted[j]:
 			in.notes = append(in.notes, "unnamed "+numberedName(j+1)+" left out")
 		default:
 			p.sources = append(p.sources, j)
 		}
 	}
-	if label != absent {
-		p.sources = append(p.sources, label)
+	if last := len(p.sources) - 1; label == absent && last >= 0 {
+		label, p.sources = p.sources[last], p.sources[:last]
 	}
+	if wanted[label] {
+		return fmt.Errorf("Options.Columns lists %s, which as the last column is the label; name the label with Options.Label", quote(index.names[label]))
+	}
+	p.omitted = dropped
+	p.sources = append(slices.DeleteFunc(p.sources, func(j int) bool {
+		if len(wanted) > 0 && !wanted[j] {
+			p.omitted[j] = true
+		}
+		return p.omitted[j]
+	}), label)
 	if len(p.sources) < 2 {
 		return errors.New("a table needs a label and at least one other column; check Options.Delimiter, Options.Format and Options.Drop")
 	}
@@ -147,10 +187,14 @@ func (x nameIndex) claim(setting, reference string, taken map[int]string) (int, 
 		return 0, err
 	}
 	if taken[j] != "" {
-		return 0, fmt.Errorf("column %s is named by both %s and %s; it can play only one part", quote(x.names[j]), setting, taken[j])
+		return 0, twoParts(x.names[j], setting, taken[j])
 	}
 	taken[j] = setting
 	return j, nil
+}
+
+func twoParts(name, setting, other string) error {
+	return fmt.Errorf("column %s is named by both %s and %s; it can play only one part", quote(name), setting, other)
 }
 
 func (x nameIndex) resolveAll(setting string, references []string) (map[int]bool, error) {
@@ -176,15 +220,10 @@ func (p *tableParser) matchModel(index nameIndex, o Options) (err error) {
 	if p.header == nil || !s.Header {
 		return p.matchPositions(s)
 	}
-	sources, missing, ok := index.match(s.columnNames())
-	if !ok {
-		if index.find(missing) != absent {
-			return lineError(p.firstLine, "several columns match the model's column %s", quote(missing))
-		}
-		return lineError(p.firstLine, "the model's column %s is missing; %s", quote(missing), index.suggest(missing))
-	}
-	if missing := p.matchRoles(s, func(c *Column) int { return index.find(c.Name) }); missing != nil {
-		return lineError(p.firstLine, "the model's column %s is missing; %s", quote(missing[0]), index.suggest(missing[0]))
+	sources, missing := index.match(s.columnNames())
+	missing = append(missing, p.matchRoles(s, func(c *Column) int { return index.find(c.Name) })...)
+	if missing != nil {
+		return lineError(p.firstLine, "%w", missingColumns(index, missing))
 	}
 	label := max(index.find(s.Label), absent)
 	if label == absent && o.Label != "" && foldName(o.Label) != foldName(s.Label) && o.Label != strconv.Itoa(s.LabelNumber) {
@@ -195,6 +234,19 @@ func (p *tableParser) matchModel(index nameIndex, o Options) (err error) {
 	}
 	p.sources = append(sources, label)
 	return err
+}
+
+// missingColumns names every column of the model that the file lacks.
+func missingColumns(index nameIndex, missing []string) error {
+	for _, name := range missing {
+		if index.find(name) != absent {
+			return fmt.Errorf("several columns match the model's column %s", quote(name))
+		}
+	}
+	if len(missing) == 1 {
+		return fmt.Errorf("the model's column %s is missing; %s", quote(missing[0]), index.suggest(missing[0]))
+	}
+	return fmt.Errorf("the model's columns %s are missing; the file has %s", quoteUpTo(missing, 100), quoteList(index.names))
 }
 
 // matchPositions accepts the training file's columns, the same without the

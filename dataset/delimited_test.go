@@ -80,7 +80,7 @@ func TestTableRefusals(t *testing.T) {
 		refuses("y at\n1 12:30\n2 13:45\n", `"at" holds dates or times`).with(Options{Label: "y"}),
 		refuses(column(func(i int) string { return fmt.Sprint("id", i) }), `"c" holds ids`, "Options.Drop to \"c\""),
 		refuses(column(func(i int) string { return fmt.Sprint("2020-01-0", i%3+1) }), `"c" holds dates`, "line 2"),
-		refuses(column(func(i int) string { return fmt.Sprint("$", i%3) }), `"c" holds numbers with a unit`),
+		refuses(column(func(i int) string { return fmt.Sprint([]string{"$", "€", "£"}[i%3], i) }), `"c" holds numbers with a unit`),
 		refuses(head, `nearest name is "town"`).with(Options{Label: "towm"}),
 		refuses(head, "numbered 1 to 3").with(Options{Drop: []string{"4"}}),
 		refuses(head, "both Options.Label and Options.Drop").with(Options{Label: "y", Drop: []string{"3"}}),

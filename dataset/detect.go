@@ -95,7 +95,8 @@ func detectFormat(text []byte, o Options) (string, error) {
 type record struct {
 	cells        [][]byte
 	line         int
-	start, after int // offsets in the head
+	start, after int  // offsets in the head
+	quoted       bool // its first cell
 }
 
 // sample splits up to limit records that are not empty. It passes over lines
@@ -110,7 +111,7 @@ func sample(head chunk, d delimiter, limit int) (records []record, fault error) 
 			cells = [][]byte{head.text[start : start+length]}
 		}
 		if !allEmpty(cells) {
-			records = append(records, record{cells, line, start, start + length})
+			records = append(records, record{cells, line, start, start + length, head.text[start] == '"'})
 			total += len(cells)
 		}
 		line += countLines(head.text[start : start+length])
@@ -184,40 +185,4 @@ func delimiterScore(records []record) float64 {
 		}
 	}
 	return float64(votes)/float64(len(records)) + merit/cells
-}
-
-// readings reports under which decimal marks a cell is a number.
-func readings(cell []byte) (withPoint, withComma bool) {
-	_, withPoint = numberFormat{point: '.', grouped: true}.parse(cell)
-	_, withComma = numberFormat{point: ',', grouped: true}.parse(cell)
-	return withPoint, withComma
-}
-
-// detectDecimal counts the cells that are numbers under only one mark. A cell
-// such as 1,234 is one under both, and is never guessed at.
-func detectDecimal(records []record, option string) (numberFormat, error) {
-	if option != "" {
-		return numberFormat{point: option[0], grouped: true}, nil
-	}
-	var points, commas int
-	var doubt error
-	for _, r := range records {
-		for _, cell := range r.cells {
-			switch withPoint, withComma := readings(cell); {
-			case withPoint && !withComma:
-				points++
-			case withComma && !withPoint:
-				commas++
-			case withComma && doubt == nil && bytes.IndexByte(cell, ',') >= 0:
-				doubt = lineError(r.line, "the comma in %s may mark decimals or thousands; set Options.Decimal to \",\" or \".\" to say which mark is the decimal one", quote(cell))
-			}
-		}
-	}
-	switch {
-	case commas > points:
-		return numberFormat{point: ',', grouped: true}, nil
-	case points > 0:
-		return numberFormat{point: '.', grouped: true}, nil
-	}
-	return plainNumbers, doubt
 }

@@ -5,10 +5,12 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 )
 
-// Encode returns the table's numbers under a schema, and warnings about this
-// shard alone. The schema must be valid. The matrix is shared, not copied, if
+// Encode returns the table's numbers under a schema, and for a table read with
+// Options.Schema, warnings about it; those of training are in [Schema.Warnings].
+// The schema must be valid. The matrix is shared, not copied, if
 // it has the schema's layout already.
 //
 // A table read with Options.Schema may hold features, categories and classes
@@ -16,6 +18,11 @@ import (
 // they are an error, since the schema was not made from it.
 func (t *Table) Encode(s *Schema) (*Rows, []string, error) {
 	e := encoder{table: t, schema: s}
+	if t.predicting { // in training they go through the Summary, to all peers
+		for _, f := range t.inspect() {
+			e.warn(f.String())
+		}
+	}
 	rows, err := e.encode()
 	if err != nil {
 		return nil, nil, fmt.Errorf("%s: %w", t.name, err)
@@ -118,29 +125,47 @@ func (e *encoder) labels() ([]float64, error) {
 		if math.IsNaN(v) {
 			class = v
 		} else if !ok {
-			class = s.classOf(label.spell(v))
-			if math.IsNaN(class) {
+			var seen bool
+			class, seen = s.classOf(label.spell(v), e.table.predicting)
+			if !seen {
 				unknown = append(unknown, label.spell(v))
 			}
 			classes[v] = class
 		}
 		labels[i] = class
 	}
-	if len(unknown) > 0 {
+	if len(unknown) > 0 && len(s.Positive) > 0 && e.table.predicting {
+		return labels, e.unknown("the label "+quoteList(unknown), "such rows count as negative")
+	}
+	if len(unknown) > 0 && len(s.Positive) == 0 {
 		return labels, e.unknown("the label "+quoteList(unknown), "such rows count as unlabelled")
 	}
 	return labels, nil
 }
 
-// classOf returns a label's index in Classes, or NaN.
-func (s *Schema) classOf(label string) float64 {
-	switch class := slices.Index(s.Classes, label); {
-	case slices.Contains(s.Positive, label):
-		return 1
-	case len(s.Positive) > 0:
-		return 0
-	case class >= 0:
-		return float64(class)
+// classOf returns a label's index in Classes, and whether the schema knows the label. One
+// that it does not is negative under Positive, and otherwise NaN.
+func (s *Schema) classOf(label string, lenient bool) (class float64, known bool) {
+	labels := s.labels()
+	known = slices.Contains(labels, label) || len(s.Positive) > 0 && strings.Contains("|"+s.Classes[0]+"|", "|"+label+"|")
+	if other, found := indexSpellings(labels).find(label, lenient); !known && found {
+		label, known = other, true
 	}
-	return math.NaN()
+	switch {
+	case slices.Contains(s.Positive, label):
+		return 1, true
+	case len(s.Positive) > 0:
+		return 0, known
+	case known:
+		return float64(slices.Index(s.Classes, label)), true
+	}
+	return math.NaN(), false
+}
+
+// labels returns the values that the label had in training, before any were pooled.
+func (s *Schema) labels() []string {
+	if len(s.Positive) == 0 {
+		return s.Classes
+	}
+	return slices.Concat(strings.Split(s.Classes[0], "|"), s.Positive)
 }

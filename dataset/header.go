@@ -18,6 +18,7 @@ func (in *input) detectTable(head chunk) error {
 	p := &tableParser{delimiter: delimiters[choice].delimiter, single: o.Float32, predicting: o.Schema != nil}
 	p.complete = o.DropIncomplete && !p.predicting
 	records, fault := sample(head, p.delimiter, 1000)
+	mendCommentHeader(records, p.delimiter)
 	titles := 0
 	if o.SkipRows == 0 {
 		titles = countTitles(records)
@@ -30,7 +31,12 @@ func (in *input) detectTable(head chunk) error {
 	if _, _, err := p.split(head.text[first.start:], nil); err != nil {
 		return lineError(first.line, "%w", err)
 	}
-	p.numbers, err = detectDecimal(records, o.Decimal)
+	rowNames := o.Header != "no" && lacksRowNamesHeading(records)
+	if rowNames {
+		first.cells = slices.Insert(first.cells, 0, nil)
+		records[0], o.Header = first, "yes"
+	}
+	p.numbers, err = in.detectDecimal(records)
 	if err != nil {
 		return err
 	}
@@ -40,9 +46,12 @@ func (in *input) detectTable(head chunk) error {
 	}
 	p.cells, p.firstLine = usedWidth(records, named, o.Schema), first.line
 	rest := chunk{head.text[first.start:], first.line}
+	rows, subheaders := records, 0
 	if named {
 		p.header, in.header = first.cells[:p.cells], head.text[first.start:first.after]
-		rest = chunk{head.text[first.after:], first.line + countLines(in.header)}
+		subheaders = countSubheaders(records[1:], p.numbers)
+		after := records[subheaders].after
+		rest, rows = chunk{head.text[after:], first.line + countLines(head.text[first.start:after])}, records[1+subheaders:]
 	}
 	in.source.putBack(rest)
 
@@ -53,13 +62,43 @@ func (in *input) detectTable(head chunk) error {
 	if skipped := titles + o.SkipRows; skipped > 0 {
 		in.notes = append(in.notes, count(skipped, "title line")+" skipped")
 	}
+	if subheaders > 0 {
+		in.notes = append(in.notes, count(subheaders, "line")+" of units or questions under the header skipped")
+	}
 	if p.cells < len(first.cells) {
 		in.notes = append(in.notes, "empty last column left out")
 	}
 	if p.numbers.point == ',' {
 		in.notes = append(in.notes, "decimal comma")
 	}
-	return in.assignColumns(p, records)
+	if err := in.assignColumns(p, records); err != nil {
+		return err
+	}
+	return in.examineRows(p, rows)
+}
+
+// examineRows settles what the first rows show of the columns that are used.
+func (in *input) examineRows(p *tableParser, rows []record) error {
+	comments := 0
+	for _, r := range rows {
+		if r.isComment() {
+			comments++
+		}
+	}
+	p.hashRows = 2*comments > len(rows)+1
+	rows = slices.DeleteFunc(slices.Clone(rows), func(r record) bool { return len(r.cells) < p.cells || r.isComment() && !p.hashRows })
+	notes, err := p.detectUnits(rows, in.options.Schema)
+	if err != nil {
+		return err
+	}
+	in.notes = append(in.notes, notes[:min(len(notes), 8)]...)
+	features := len(p.columns) - 1
+	in.layout = layout{formatTable, p.header != nil, p.cells, p.columns[:features], p.columns[features], p.roles}
+	in.findings = append(in.findings, p.inspectSpelling(rows, in.options.Schema)...)
+	if p.numbers.point == ',' || in.options.Decimal != "" {
+		in.dialect.decimal = string(p.numbers.point)
+	}
+	return nil
 }
 
 // kinds counts a record's numbers and words.
@@ -132,7 +171,7 @@ func hasHeader(records []record, numbers numberFormat, o Options) (bool, error) 
 	if o.Header != "" {
 		return o.Header == "yes", nil
 	}
-	if namesKnownColumn(first, o) {
+	if namesKnownColumn(first, o) || namesAllColumns(first, o.Schema) {
 		return true, nil
 	}
 	var above, repeated, words int // words above numbers; words that recur below; all words
@@ -184,7 +223,7 @@ func compareBelow(below []record, j int, cell []byte, format numberFormat) (recu
 // the model refer to.
 func namesKnownColumn(r record, o Options) bool {
 	known := map[string]bool{}
-	for _, name := range slices.Concat([]string{o.Label, o.Key, o.Weights, o.Offset, o.Exposure}, o.Drop, o.Categorical) {
+	for _, name := range slices.Concat([]string{o.Label, o.Key, o.Weights, o.Offset, o.Exposure}, o.Drop, o.Categorical, o.Columns, o.Keep) {
 		known[foldName(name)] = true
 	}
 	if o.Schema != nil && o.Schema.Header {
@@ -197,6 +236,19 @@ func namesKnownColumn(r record, o Options) bool {
 		_, isNumber := plainNumbers.parse(cell)
 		return len(cell) > 0 && !isNumber && known[foldName(string(cell))]
 	})
+}
+
+// namesAllColumns recognises a model's header even if its names are numbers.
+func namesAllColumns(r record, model *Schema) bool {
+	if model == nil || !model.Header {
+		return false
+	}
+	names := make([]string, len(r.cells))
+	for j, cell := range r.cells {
+		names[j] = string(cell)
+	}
+	_, missing := indexNames(names).match(model.columnNames())
+	return missing == nil && len(model.Columns) > 1
 }
 
 func rising(values []float64) bool {

@@ -80,17 +80,17 @@ func (p libsvmParser) parse(c chunk, b *block) error {
 	r.Start = append(r.Start, 0)
 	pairs := bytes.Count(text, []byte(":"))
 	r.Index, r.Value = slices.Grow(r.Index, pairs), slices.Grow(r.Value, pairs)
-	for i, line := 0, c.line; i < len(text); line++ {
+	for i, line := 0, c.line; i < len(text) && len(b.faults) < maxFaults; line++ {
 		i = skipBlanks(text, i)
 		if text[i] != '\n' && text[i] != '#' {
-			var err error
-			i, err = p.parseLabel(text, i, line, b)
+			end, err := p.parseLabel(text, i, line, b)
 			if err == nil {
-				i, err = p.parsePairs(text, i, b)
+				end, err = p.parsePairs(text, end, b)
 			}
 			if err != nil {
-				return lineError(line, "%w", err)
+				b.faults = append(b.faults, lineError(line, "%w", err))
 			}
+			i = max(i, end)
 			r.Start = append(r.Start, len(r.Index))
 			r.N++
 		}
@@ -222,15 +222,15 @@ func badPair(word []byte) error {
 	return fmt.Errorf("the value in %s is not a finite number", quote(word))
 }
 
-func (p libsvmParser) records(c chunk, each func([]byte, string)) error {
+func (p libsvmParser) records(c chunk, each func(text []byte, label, key string)) error {
 	var checked block
 	checked.reset(1)
-	if err := p.parse(c, &checked); err != nil {
-		return err
+	if err := p.parse(c, &checked); err != nil || checked.faults != nil {
+		return joinProblems(append(checked.faults, err))
 	}
 	for line := range bytes.Lines(c.text) {
 		if label := token(line, skipBlanks(line, 0)); len(label) > 0 {
-			each(line, canonical(label, plainNumbers))
+			each(line, canonical(label, plainNumbers), "")
 		}
 	}
 	return nil

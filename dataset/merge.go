@@ -52,6 +52,7 @@ func (s *Summary) Merge(o *Summary) error {
 	}
 	m.manyLabels = a.manyLabels || b.manyLabels
 	m.capLabels()
+	m.comparison = a.comparison.plus(b.comparison)
 	*s = m
 	return nil
 }
@@ -95,11 +96,10 @@ func (s *Summary) columnNames() []string {
 	return names
 }
 
-// matchColumns returns the position in have of each name in want, or the first
-// name that is missing.
-func matchColumns(want, have []string) (positions []int, missing string, ok bool) {
+// matchColumns returns the position in have of each name in want, and the names that are missing.
+func matchColumns(want, have []string) (positions []int, missing []string) {
 	if slices.Equal(want, have) {
-		return sequence(len(want)), "", true
+		return sequence(len(want)), nil
 	}
 	return indexNames(have).match(want)
 }
@@ -117,12 +117,11 @@ func sequence(n int) []int {
 func mergeColumns(a, b *Summary) ([]columnSummary, error) {
 	var positions []int
 	for _, pair := range [][2]*Summary{{b, a}, {a, b}} {
-		var missing string
-		var ok bool
-		positions, missing, ok = matchColumns(pair[0].columnNames(), pair[1].columnNames())
-		if !ok {
+		var missing []string
+		positions, missing = matchColumns(pair[0].columnNames(), pair[1].columnNames())
+		if missing != nil {
 			return nil, fmt.Errorf("%s has no column %s, which %s has; add it, or leave it out there with Options.Drop",
-				pair[1].origin, quote(missing), pair[0].origin)
+				pair[1].origin, quoteList(missing), pair[0].origin)
 		}
 	}
 	merged := slices.Clone(a.columns)
@@ -145,6 +144,7 @@ func mergeColumns(a, b *Summary) ([]columnSummary, error) {
 func mergeColumn(a, b columnSummary) (columnSummary, error) {
 	m := a
 	m.forced, m.text, m.cells = a.forced || b.forced, a.text || b.text, a.cells+b.cells
+	m.profile = a.profile.plus(b.profile)
 	switch {
 	case b.cells == 0:
 		return m, nil

@@ -2,6 +2,7 @@ package dataset
 
 import (
 	"fmt"
+	"regexp"
 	"strconv"
 	"strings"
 
@@ -15,6 +16,8 @@ func cleanName(name string) string {
 }
 
 func foldName(name string) string { return strings.ToLower(cleanName(name)) }
+
+var numberedPattern = regexp.MustCompile(`^column \d+$`)
 
 // numberedName names a column that the file does not name.
 func numberedName(number int) string { return "column " + strconv.Itoa(number) }
@@ -55,19 +58,18 @@ func (x nameIndex) find(name string) int {
 	return absent
 }
 
-// match finds a different column for each name. If it cannot, it returns the
-// first name that has none.
-func (x nameIndex) match(names []string) (positions []int, missing string, ok bool) {
+// match finds a different column for each name, and returns the names that have none.
+func (x nameIndex) match(names []string) (positions []int, missing []string) {
 	positions = make([]int, len(names))
 	taken := make([]bool, len(x.names))
 	for k, name := range names {
-		j := x.find(name)
-		if j < 0 || taken[j] {
-			return nil, name, false
+		if j := x.find(name); j < 0 || taken[j] {
+			missing = append(missing, name)
+		} else {
+			positions[k], taken[j] = j, true
 		}
-		positions[k], taken[j] = j, true
 	}
-	return positions, "", true
+	return positions, missing
 }
 
 // resolve finds the column that a setting gives by name or by number.

@@ -10,14 +10,22 @@ import (
 // expansion turns one stored column into its features.
 type expansion struct {
 	Column
-	source  int         // in the table's matrix
-	offset  int         // of its first feature
-	words   []string    // the table's, by code
-	levels  []string    // the categories that have a feature
-	places  map[int]int // from a code to its place in levels, or absent
-	missing int
-	unknown []string
+	source    int         // in the table's matrix
+	offset    int         // of its first feature
+	words     []string    // the table's, by code
+	levels    []string    // the categories that have a feature
+	places    map[int]int // from a code to its place in levels, or isReference or isUnseen
+	spellings spellings   // made once a word is not among the categories
+	lenient   bool        // see spellings.find
+	missing   int
+	unknown   []string
+	respelt   []string // in the table, and known to the schema in another spelling
 }
+
+const (
+	isReference = -1
+	isUnseen    = -2
+)
 
 // expandColumns puts a table's columns in the schema's order, fills their gaps
 // and one-hot encodes their text.
@@ -26,10 +34,6 @@ func (e *encoder) expandColumns() (*Rows, error) {
 	plan, unchanged, err := e.planColumns()
 	if err != nil {
 		return nil, err
-	}
-	if !t.predicting {
-		e.warnOfRowNumbers()
-		e.warnOfTotals()
 	}
 	if unchanged && firstNonFinite(t.rows.Dense) < 0 && firstNonFinite(t.rows.Dense32) < 0 {
 		shared := *t.rows
@@ -41,15 +45,29 @@ func (e *encoder) expandColumns() (*Rows, error) {
 	for i := range t.Len() {
 		row.reset()
 		for j := range plan {
-			plan[j].expand(t.rows.at(i, plan[j].source), &row)
+			if placed := plan[j].expand(t.rows.at(i, plan[j].source), &row); !placed && t.predicting {
+				rows.Unplaced = append(rows.Unplaced, Cell{i, j})
+			}
 		}
 		rows.appendRow(row, 0)
 	}
+	const averaged = "such cells get the average of the known categories"
 	var gaps gapCount
 	for _, x := range plan {
-		gaps.add(x.Column, x.missing)
+		if x.places != nil && x.Missing == 0 && x.missing > 0 {
+			e.warn(fmt.Sprintf("column %s has %s, and had none in training; %s", quote(x.Name), count(x.missing, "missing cell"), averaged))
+		} else {
+			gaps.add(x.Column, x.missing)
+		}
+		if len(x.respelt) > 0 {
+			e.warn(fmt.Sprintf("took %s in column %s for the model's categories of nearly that spelling", quoteList(x.respelt), quote(x.Name)))
+		}
 		if len(x.unknown) > 0 {
-			if err := e.unknown(quoteList(x.unknown)+" in column "+quote(x.Name), "such cells get no category"); err != nil {
+			consequence := averaged
+			if x.unseenIsMissing() {
+				consequence = "such cells count as missing"
+			}
+			if err := e.unknown(quoteList(x.unknown)+" in column "+quote(x.Name), consequence); err != nil {
 				return nil, err
 			}
 		}
@@ -72,9 +90,9 @@ func (e *encoder) planColumns() (plan []expansion, unchanged bool, err error) {
 	for j, c := range t.columns {
 		names[j] = c.name
 	}
-	sources, missing, ok := matchColumns(s.columnNames(), names)
-	if !ok {
-		return nil, false, fmt.Errorf("column %s is missing", quote(missing))
+	sources, missing := matchColumns(s.columnNames(), names)
+	if missing != nil {
+		return nil, false, fmt.Errorf("column %s is missing", quoteList(missing))
 	}
 	plan, unchanged = make([]expansion, len(s.Columns)), len(names) == s.Width
 	offset := 0
@@ -85,6 +103,7 @@ func (e *encoder) planColumns() (plan []expansion, unchanged bool, err error) {
 			return nil, false, fmt.Errorf("column %s holds numbers on one side and text on the other, in this file and the schema; check Options.Categorical", quote(c.Name))
 		}
 		if categorical {
+			x.lenient = t.predicting
 			x.levels, x.places = c.Levels(), map[int]int{}
 		}
 		plan[j], offset, unchanged = x, offset+c.Width(), unchanged && !categorical && x.source == j
@@ -104,76 +123,54 @@ func (t *Table) hasValues(j int) bool {
 	return false
 }
 
-func (x *expansion) expand(v float64, row *sparseRow) {
+// expand adds a cell's features to the row. It returns false if no training row had
+// those features, so that a model's answer to them would be arbitrary.
+func (x *expansion) expand(v float64, row *sparseRow) (placed bool) {
 	switch {
 	case math.IsNaN(v):
 		x.missing++
-		if x.places == nil {
-			row.add(x.offset, x.Fill)
+		if x.places != nil {
+			return x.Missing > 0
 		}
+		row.add(x.offset, x.Fill)
 	case x.places == nil:
 		row.add(x.offset, v)
 	default:
-		if place := x.place(int(v)); place != absent {
+		place := x.place(int(v))
+		if place >= 0 {
 			row.add(x.offset+place, 1)
 		}
+		return place != isUnseen || x.unseenIsMissing()
 	}
+	return true
 }
+
+// unseenIsMissing reports whether training had rows with no category, and fitted them as a
+// group of their own, which an unseen category can join.
+func (x *expansion) unseenIsMissing() bool { return x.Missing > 0 && x.Reference == "" }
 
 func (x *expansion) place(code int) int {
-	place, ok := x.places[code]
-	if !ok {
-		place, ok = slices.BinarySearchFunc(x.levels, x.words[code], compareValues)
-		if x.words[code] == x.Reference {
-			place = absent
-		} else if !ok {
-			place, x.unknown = absent, append(x.unknown, x.words[code])
-		}
-		x.places[code] = place
+	if place, known := x.places[code]; known {
+		return place
 	}
+	word := x.words[code]
+	category, found := word, true
+	if _, exact := slices.BinarySearchFunc(x.Categories, word, compareValues); !exact {
+		if x.spellings == nil {
+			x.spellings = indexSpellings(x.Categories)
+		}
+		category, found = x.spellings.find(word, x.lenient)
+	}
+	place := isReference
+	switch {
+	case !found:
+		place, x.unknown = isUnseen, append(x.unknown, word)
+	case category != x.Reference:
+		place, _ = slices.BinarySearchFunc(x.levels, category, compareValues)
+	}
+	if found && category != word && !isBoolean(word) {
+		x.respelt = append(x.respelt, word)
+	}
+	x.places[code] = place
 	return place
-}
-
-// warnOfRowNumbers points out numeric ids. They are not refused, because a
-// column that counts the rows may be a time trend.
-func (e *encoder) warnOfRowNumbers() {
-	const convincing = 50
-	t := e.table
-	for j, c := range t.columns {
-		i := 1
-		for i < t.Len() && t.rows.at(i, j) == t.rows.at(i-1, j)+1 {
-			i++
-		}
-		if i == t.Len() && i >= convincing && len(c.words) == 0 {
-			e.warn(fmt.Sprintf("column %s counts the rows; if it is an id, leave it out with Options.Drop", quote(c.name)))
-		}
-	}
-}
-
-// warnOfTotals points out a last row that sums most numeric columns, as spreadsheets add.
-func (e *encoder) warnOfTotals() {
-	t, last := e.table, e.table.Len()-1
-	if last < 3 {
-		return
-	}
-	sums, terms := make([]float64, len(t.columns)), make([]int, len(t.columns))
-	for i := range last {
-		for j := range sums {
-			if v := t.rows.at(i, j); v != 0 && !math.IsNaN(v) {
-				sums[j], terms[j] = sums[j]+v, terms[j]+1
-			}
-		}
-	}
-	var numeric, totals int
-	for j, c := range t.columns {
-		if total := t.rows.at(last, j); len(c.words) == 0 && terms[j] > 1 && !math.IsNaN(total) {
-			numeric++
-			if math.Abs(total-sums[j]) < 1e-3*math.Abs(sums[j]) {
-				totals++
-			}
-		}
-	}
-	if 2*totals > numeric {
-		e.warn("the last row is the sum of the rows above; if it is a total, remove it")
-	}
 }

@@ -19,10 +19,12 @@ type Options struct {
 	Header    string // "yes" or "no"
 	Encoding  string // an IANA name
 	SkipRows  int    // title lines to skip
+	Sheet     string // of a workbook; the default is the first that is visible and not empty
 
 	// Columns of a table are given by name, in any letter case, or by number from 1.
 	Label       string   // the default is the last column that is not dropped
 	Drop        []string // columns to leave out
+	Columns     []string // if set, the only features
 	Categorical []string // columns to one-hot encode whatever they hold
 	Key         string   // a column kept as text for Table.Keys, and not a feature
 
@@ -32,6 +34,18 @@ type Options struct {
 	Offset   string // added to each row's score
 	Exposure string // positive; its logarithm is added to each row's score
 
+	// Missing lists more codes for a cell without a value, such as -999. NotMissing lists
+	// usual codes, such as NA, that are values here. Each entry is a code for all columns,
+	// or "column=code" for one.
+	Missing, NotMissing []string
+
+	// Keep lists columns whose text Table.Kept returns. They may be features too.
+	Keep []string
+
+	// MinCount, if positive, is the fewest rows that the table, and each of its classes and
+	// categories, must have before it may be summarised for other peers; see Table.Vet.
+	MinCount int
+
 	// DropIncomplete leaves out the rows that have a missing cell in any column that is used.
 	DropIncomplete bool
 
@@ -39,7 +53,7 @@ type Options struct {
 	Float32 bool
 
 	// Schema, if set, reads rows for a fitted model. Its columns and their
-	// types replace the settings above, other columns are ignored, and rows
+	// types replace those chosen above, its codes add to Missing, other columns are ignored, and rows
 	// that are incomplete or have no label are kept. Its offset and exposure
 	// are required, and its weights are read if the file has them.
 	Schema *Schema
@@ -52,6 +66,12 @@ type Options struct {
 func (o Options) validate() error {
 	if o.SkipRows < 0 {
 		return fmt.Errorf("Options.SkipRows is %d; it cannot be negative", o.SkipRows)
+	}
+	if o.MinCount < 0 {
+		return fmt.Errorf("Options.MinCount is %d; it cannot be negative", o.MinCount)
+	}
+	if len(o.Missing) > maxTraitValues || slices.ContainsFunc(o.Missing, func(code string) bool { return len(code) > maxNameBytes/4 }) {
+		return fmt.Errorf("Options.Missing may list up to %d codes of %d bytes", maxTraitValues, maxNameBytes/4)
 	}
 	for _, err := range []error{
 		oneOf("Options.Format", o.Format, formatLIBSVM, formatTable),
@@ -74,8 +94,16 @@ func (o Options) tableSetting() string {
 	switch {
 	case o.Key != "":
 		return "Options.Key"
+	case len(o.Keep) > 0:
+		return "Options.Keep"
+	case len(o.Missing) > 0:
+		return "Options.Missing"
+	case len(o.NotMissing) > 0:
+		return "Options.NotMissing"
 	case o.Schema != nil:
 		return ""
+	case len(o.Columns) > 0:
+		return "Options.Columns"
 	case o.Label != "":
 		return "Options.Label"
 	case len(o.Drop) > 0:
@@ -109,8 +137,9 @@ func quote[T string | []byte](text T) string {
 }
 
 // quoteList quotes the first few items.
-func quoteList(items []string) string {
-	const shown = 12
+func quoteList(items []string) string { return quoteUpTo(items, 12) }
+
+func quoteUpTo(items []string, shown int) string {
 	var quoted []string
 	for _, item := range items[:min(len(items), shown)] {
 		quoted = append(quoted, quote(item))

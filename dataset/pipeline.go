@@ -10,14 +10,24 @@ type block struct {
 	rows    Rows // columns are the file's own indices; text is coded by tallies
 	shape   shape
 	keys    []string
+	kept    [][]string
 	skipped skippedRows
+	oddLines
+	faults  []error // in single rows; if there are any, the rows are not to be used
 	tallies []tally // one for each feature column of a table, then the label's
+}
+
+// oddLines are the first lines of their kinds, or zero.
+type oddLines struct {
+	commentedRow int // a comment with the cells of a row
+	emptyRow     int // a row with no value, which gets a prediction
 }
 
 func (b *block) reset(columns int) {
 	r := &b.rows
 	*r = Rows{Dense: r.Dense[:0], Start: r.Start[:0], Index: r.Index[:0], Value: r.Value[:0], Labels: r.Labels[:0], Weights: r.Weights[:0], Offsets: r.Offsets[:0]}
 	b.shape, b.keys, b.skipped = shape{}, b.keys[:0], skippedRows{}
+	b.kept, b.oddLines, b.faults = b.kept[:0], oddLines{}, nil
 	if b.tallies == nil {
 		b.tallies = make([]tally, columns)
 	}
@@ -33,16 +43,16 @@ type parser interface {
 	measure(text []byte) shape
 	// parse fills a block that has been reset.
 	parse(c chunk, into *block) error
-	// records calls each with the text and the label of every row.
-	records(c chunk, each func(text []byte, label string)) error
+	// records calls each with the text, the label and the key of every row. A missing label is empty.
+	records(c chunk, each func(text []byte, label, key string)) error
 }
 
 // chunksInFlight is enough to keep the cores busy while one chunk is gathered.
 func chunksInFlight() int { return min(2*runtime.GOMAXPROCS(0), 16) }
 
 // parseAll parses the rest of the input on all cores, in chunks of about size
-// bytes. It calls gather from the caller's goroutine, in the file's order, so
-// the error it returns is the first in the file.
+// bytes. It calls gather from the caller's goroutine, in the file's order.
+// An error in parsing is the last fault of the last block.
 func (in *input) parseAll(size int, gather func(*block) error) error {
 	type slot struct {
 		chunk   chunk
@@ -80,9 +90,9 @@ func (in *input) parseAll(size int, gather func(*block) error) error {
 		s := &slots[gathered%len(slots)]
 		s.parsing.Wait()
 		if s.err != nil {
-			return s.err
+			s.block.faults = append(s.block.faults, s.err)
 		}
-		if err := gather(&s.block); err != nil {
+		if err := gather(&s.block); err != nil || s.err != nil {
 			return err
 		}
 		gathered++

@@ -1,6 +1,7 @@
 package dataset
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -10,10 +11,16 @@ import (
 	"github.com/ppgnode/ppgnode/internal/textfile"
 )
 
-var errNoRows = errors.New("the file has no rows")
+var (
+	errNoRows         = errors.New("the file has no rows")
+	errEnoughProblems = errors.New("the search for more problems ends here")
+)
 
-// Read reads a LIBSVM file or a delimited table, which may be compressed. The
-// path "-" is standard input.
+// furtherChunks is how far reading goes on after a file's first problem, to report the others with it.
+const furtherChunks = (64 << 20) / chunkBytes
+
+// Read reads a LIBSVM file or a delimited table, which may be compressed, or an
+// .xlsx workbook. The path "-" is standard input.
 func Read(path string, o Options) (*Table, error) {
 	var whole *Table
 	err := Scan(path, o, math.MaxInt, func(t *Table) error {
@@ -49,24 +56,30 @@ func Scan(path string, o Options, blockBytes int, each func(*Table) error) error
 
 // input is an open file whose layout is known, placed at its first row.
 type input struct {
-	path    string
-	options Options
-	source  *source
-	parser  parser
-	layout  layout
-	header  []byte   // the header's own text, if there is one
-	notes   []string // what was detected
+	path      string
+	options   Options
+	source    *source
+	parser    parser
+	layout    layout
+	header    []byte    // the header's own text, if there is one
+	notes     []string  // what was detected
+	findings  []finding // in the first rows
+	keptNames []string
+	dialect   dialect
 }
 
 func openInput(path string, o Options) (*input, error) {
 	if err := o.validate(); err != nil {
 		return nil, err
 	}
-	src, err := openSource(path, o.Encoding)
+	src, err := openSource(path, o)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", displayName(path), err)
 	}
-	in := &input{path: path, options: o, source: src}
+	in := &input{path: path, options: o, source: src, dialect: dialect{encoding: o.Encoding}}
+	if src.sheet != "" {
+		in.options.Format, in.options.Delimiter, in.options.Decimal = formatTable, ",", cmp.Or(o.Decimal, ".")
+	}
 	if err := in.detect(); err != nil {
 		src.close()
 		return nil, fmt.Errorf("%s: %w", src.name, err)
@@ -88,9 +101,15 @@ func (in *input) scan(blockBytes int, each func(*Table) error) error {
 		}
 	}
 	seen := newColumnStats(in.layout, in.options.Schema != nil)
+	further := 0
 	err := in.parseAll(min(max(blockBytes/(8*chunksInFlight()), 256), chunkBytes), func(b *block) error {
-		if err := seen.absorb(b); err != nil {
-			return err
+		seen.absorb(b)
+		if seen.refused {
+			further++
+			if further > furtherChunks || len(seen.faults) >= maxFaults {
+				return errEnoughProblems
+			}
+			return nil
 		}
 		// A full block waits for more rows, so that the last one is never empty.
 		if b.shape.rows > 0 && rows.shape.rows > 0 && rows.shape.plus(b.shape).bytes(rows.single) > blockBytes {
@@ -105,8 +124,14 @@ func (in *input) scan(blockBytes int, each func(*Table) error) error {
 		return nil
 	})
 	switch {
+	case errors.Is(err, errEnoughProblems):
+		return fmt.Errorf("%w\nthe rest of the file was not checked", seen.problems(false))
+	case seen.refused:
+		return joinProblems([]error{err, seen.problems(err == nil)})
 	case err != nil:
 		return err
+	case in.options.Schema != nil && rows.shape.rows < in.options.MinCount && blockBytes == math.MaxInt:
+		return fmt.Errorf("it has %s, fewer than Options.MinCount, which is %d", count(rows.shape.rows, "row"), in.options.MinCount)
 	case rows.shape.rows == 0 && rows.skipped.incomplete > 0:
 		return errors.New("every row has a missing cell, so Options.DropIncomplete leaves none; leave out the emptiest columns with Options.Drop")
 	case rows.shape.rows == 0 && rows.skipped.unlabelled > 0:
@@ -125,10 +150,10 @@ func (in *input) scan(blockBytes int, each func(*Table) error) error {
 // measure predicts the shape of a large plain file in a quick extra pass, so
 // that its matrix is allocated once. Any fault is left for the parser to report.
 func (in *input) measure() (room shape, ok bool) {
-	if in.source.size < chunkBytes || in.source.compression != "" {
+	if in.source.size < chunkBytes || in.source.compression != "" || in.source.sheet != "" {
 		return shape{}, false
 	}
-	src, err := openSource(in.path, in.options.Encoding)
+	src, err := openSource(in.path, in.options)
 	if err != nil {
 		return shape{}, false
 	}
@@ -149,6 +174,11 @@ func (in *input) table(rows *builder, seen *columnStats) *Table {
 		rows:       rows.matrix(),
 		first:      rows.shape.first(),
 		keys:       rows.keys,
+		keptNames:  in.keptNames,
+		kept:       rows.kept,
+		dialect:    in.dialect,
+		minCount:   in.options.MinCount,
+		findings:   slices.Concat(in.findings, seen.oddLines.findings()),
 		skipped:    rows.skipped,
 		single:     rows.single,
 		predicting: in.options.Schema != nil,
@@ -162,6 +192,9 @@ func (in *input) table(rows *builder, seen *columnStats) *Table {
 			encoding += " assumed (see Options.Encoding)"
 		}
 		notes = append(notes, encoding)
+	}
+	if in.source.sheet != "" {
+		notes[0] = in.source.sheet // in place of the delimiter
 	}
 	if in.source.compression != "" {
 		notes = append(notes, in.source.compression)

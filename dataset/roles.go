@@ -85,16 +85,16 @@ func (p *tableParser) parseRoles(cells [][]byte, line int, rows *Rows) error {
 			continue
 		}
 		cell := cells[c.number-1]
-		value, ok := p.numbers.parse(cell)
+		value, kind := p.read(cell, c.number-1)
 		var fault string
 		switch {
-		case isMissing(cell) && role(r) == weightsRole && p.predicting && isMissing(p.labelCell(cells)):
+		case kind == missingCell && role(r) == weightsRole && p.predicting && p.missing(cells, p.labelSource()):
 			value = 0 // a row without a label is in no metric
-		case isMissing(cell) && p.predicting:
+		case kind == missingCell && p.predicting:
 			fault = "is missing; fill it in"
-		case isMissing(cell):
+		case kind == missingCell:
 			fault = "is missing; fill it in, or set Options.DropIncomplete to true"
-		case !ok:
+		case kind == wordCell:
 			fault = fmt.Sprintf("is %s, which is not a finite number; correct it, or check Options.Decimal", quote(cell))
 		case role(r) == weightsRole && value < 0:
 			fault = fmt.Sprintf("is %s; a weight cannot be negative", cell)

@@ -33,7 +33,15 @@ type Rows struct {
 	// is the cell of Options.Offset plus the logarithm of that of Options.Exposure. Each
 	// is nil without such a column.
 	Weights, Offsets []float64
+
+	// Unplaced lists, in a table read with Options.Schema, the cells with an unseen or missing
+	// category that training has no like of. They set no feature; a prediction should average
+	// over the known categories.
+	Unplaced []Cell
 }
+
+// A Cell is a row, from 0, and an index into Schema.Columns.
+type Cell struct{ Row, Column int }
 
 // storage is one of the three ways in which Rows holds its matrix.
 type storage int

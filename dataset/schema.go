@@ -33,6 +33,14 @@ type Schema struct {
 	Offset   *Column `json:"offset,omitempty"`
 	Exposure *Column `json:"exposure,omitempty"`
 
+	// These say how the training files were written, so that others are read alike. Decimal
+	// and Encoding hold only where a file does not show its own.
+	Decimal  string   `json:"decimal,omitempty"`
+	Encoding string   `json:"encoding,omitempty"`
+	Missing  []string `json:"missing,omitempty"` // as in Options.Missing
+	// AnyCase says that true, false, yes or no came in several letter cases, which were merged.
+	AnyCase bool `json:"any_case,omitempty"`
+
 	// Classes is empty for regression. It is ordered by value, except that
 	// with two classes the second is always the positive one.
 	Classes []string `json:"classes,omitempty"`
@@ -41,7 +49,8 @@ type Schema struct {
 	Positive       []string `json:"positive,omitempty"`
 	UnseenPositive []string `json:"unseen_positive,omitempty"`
 
-	// LabelMin and LabelMax are the range of numeric labels, and 0 for text.
+	// LabelMin and LabelMax enclose numeric labels, and are 0 for text. For a regression
+	// they may be rounded outwards.
 	LabelMin float64 `json:"label_min"`
 	LabelMax float64 `json:"label_max"`
 
@@ -49,6 +58,9 @@ type Schema struct {
 	SkippedRows int `json:"skipped_rows,omitempty"`
 	// IncompleteRows were left out by Options.DropIncomplete, and are not among Rows either.
 	IncompleteRows int `json:"incomplete_rows,omitempty"`
+
+	// Findings are the warnings about single files and about peers that disagree.
+	Findings []string `json:"findings,omitempty"`
 }
 
 // Column is a feature column of a table.
@@ -60,6 +72,8 @@ type Column struct {
 	Categories []string `json:"categories,omitempty"`
 	// Reference, if set, is the one of Categories that gets no feature.
 	Reference string `json:"reference,omitempty"`
+	// Unit is what its numbers were written with, such as % or kg.
+	Unit string `json:"unit,omitempty"`
 	// Fill replaces a missing number. It is the mean over the whole job.
 	Fill float64 `json:"fill,omitempty"`
 	// Missing counts the job's cells that had no value.
@@ -69,7 +83,8 @@ type Column struct {
 // NeedsFormat2 reports whether a program that knows only format 1 of the model file would
 // apply the schema wrongly. Weights do not count, since they change no prediction.
 func (s *Schema) NeedsFormat2() bool {
-	return s.Offset != nil || s.Exposure != nil || slices.ContainsFunc(s.Columns, func(c Column) bool { return c.Reference != "" })
+	return s.Offset != nil || s.Exposure != nil || len(s.Missing) > 0 || s.AnyCase || usuallyMissing(s.labels()) != nil ||
+		slices.ContainsFunc(s.Columns, func(c Column) bool { return c.Reference != "" || usuallyMissing(c.Categories) != nil })
 }
 
 func (s *Schema) columnNames() []string {
@@ -101,67 +116,11 @@ func (s *Schema) FeatureNames() []string {
 }
 
 // Warnings reports what was filled in, skipped or suspicious over the whole job.
-func (s *Schema) Warnings() []string {
-	var warnings, empty []string
-	var gaps gapCount
-	for _, c := range s.Columns {
-		gaps.add(c, c.Missing)
-		if c.Missing == s.Rows {
-			empty = append(empty, c.Name)
-		}
-		if a, b, found := nearDuplicates(c.Categories); found {
-			warnings = append(warnings, fmt.Sprintf("%s and %s are different categories of column %s", quote(a), quote(b), quote(c.Name)))
-		}
+func (s *Schema) Warnings() (warnings []string) {
+	for _, rule := range jobRules {
+		warnings = append(warnings, rule(s)...)
 	}
-	warnings = append(warnings, gaps.warnings()...)
-	if len(empty) > 0 {
-		warnings = append(warnings, "no row has a value in "+quoteList(empty))
-	}
-	if s.SkippedRows > 0 {
-		warnings = append(warnings, "skipped "+count(s.SkippedRows, "row")+" with no label")
-	}
-	if s.IncompleteRows > 0 {
-		warnings = append(warnings, "left out "+count(s.IncompleteRows, "row")+" with a missing cell")
-	}
-	if a, b, found := nearDuplicates(s.Classes); found {
-		warnings = append(warnings, fmt.Sprintf("%s and %s are different classes; SchemaOptions.Positive can pool them", quote(a), quote(b)))
-	}
-	if len(s.UnseenPositive) > 0 {
-		warnings = append(warnings, "SchemaOptions.Positive lists "+quoteList(s.UnseenPositive)+", which no row has")
-	}
-	return warnings
-}
-
-// gapCount adds up missing cells for a warning.
-type gapCount struct {
-	numbers, categories, references               int
-	numericColumns, textColumns, referenceColumns []string
-}
-
-func (g *gapCount) add(c Column, cells int) {
-	switch {
-	case cells == 0:
-	case len(c.Categories) == 0:
-		g.numbers, g.numericColumns = g.numbers+cells, append(g.numericColumns, c.Name)
-	case c.Reference != "":
-		g.references, g.referenceColumns = g.references+cells, append(g.referenceColumns, c.Name)
-	default:
-		g.categories, g.textColumns = g.categories+cells, append(g.textColumns, c.Name)
-	}
-}
-
-func (g *gapCount) warnings() (warnings []string) {
-	if g.numbers > 0 {
-		warnings = append(warnings, fmt.Sprintf("filled %s with the column's mean, in %s", count(g.numbers, "missing cell"), quoteList(g.numericColumns)))
-	}
-	if g.categories > 0 {
-		warnings = append(warnings, fmt.Sprintf("gave %s no category, in %s", count(g.categories, "missing cell"), quoteList(g.textColumns)))
-	}
-	if g.references > 0 {
-		warnings = append(warnings, fmt.Sprintf("counted %s as the reference level, in %s; Options.DropIncomplete leaves such rows out",
-			count(g.references, "missing cell"), quoteList(g.referenceColumns)))
-	}
-	return warnings
+	return append(warnings, s.Findings...)
 }
 
 // Validate checks a Schema that came from a file or the network.
@@ -182,6 +141,8 @@ func (s *Schema) validate() error {
 		return fmt.Errorf("width is %d, not between 1 and %d", s.Width, maxFeatures+1)
 	case s.Rows < 0 || s.SkippedRows < 0 || s.IncompleteRows < 0:
 		return errors.New("a count of rows is negative")
+	case s.Decimal != "" && s.Decimal != "." && s.Decimal != ",":
+		return fmt.Errorf("decimal is %s, not a point or a comma", quote(s.Decimal))
 	case s.IndexBase != 0 && s.IndexBase != 1:
 		return fmt.Errorf("index_base is %d, not 0 or 1", s.IndexBase)
 	case !number.Finite(s.LabelMin) || !number.Finite(s.LabelMax) || s.LabelMin > s.LabelMax:

@@ -3,13 +3,16 @@ package dataset
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 	"slices"
+	"unicode/utf8"
 
 	"github.com/ppgnode/ppgnode/internal/textfile"
+	"github.com/ppgnode/ppgnode/internal/workbook"
 )
 
 // chunkBytes keeps a chunk and its parsed rows within a core's cache.
@@ -28,6 +31,7 @@ type source struct {
 	size        int64 // negative if unknown
 	consumed    int64
 	compression string
+	sheet       string // describes the sheet, if the file is a workbook
 	inflater    io.Closer
 	decoder     *textfile.Reader
 
@@ -43,7 +47,7 @@ func displayName(path string) string {
 	return path
 }
 
-func openSource(path, encoding string) (*source, error) {
+func openSource(path string, o Options) (*source, error) {
 	s := &source{name: displayName(path), file: os.Stdin, size: -1, line: 1}
 	if path != "-" {
 		file, err := os.Open(path)
@@ -58,7 +62,7 @@ func openSource(path, encoding string) (*source, error) {
 	plain, compression, err := decompress(bufio.NewReader(s))
 	if err == nil {
 		s.inflater, s.compression = plain, compression
-		s.decoder, err = textfile.NewReader(plain, encoding)
+		err = s.decode(bufio.NewReaderSize(plain, chunkBytes/4), o)
 	}
 	if err != nil {
 		s.close()
@@ -66,6 +70,34 @@ func openSource(path, encoding string) (*source, error) {
 	}
 	s.text = s.decoder
 	return s, nil
+}
+
+// decode makes the decoder, of the text or of a workbook's sheet.
+func (s *source) decode(content *bufio.Reader, o Options) error {
+	head, err := content.Peek(content.Size())
+	if err != nil && !errors.Is(err, io.EOF) {
+		return err
+	}
+	if !bytes.HasPrefix(head, []byte(workbook.Magic)) {
+		encoding := o.Encoding
+		if encoding == "" && o.Schema != nil && !utf8.Valid(head[:wholeLines(head)]) {
+			encoding = o.Schema.Encoding
+		}
+		s.decoder, err = textfile.NewReader(content, encoding)
+		return err
+	}
+	sheet, err := workbook.Read(content, o.Sheet, cmp.Or(o.Decimal, "."))
+	if errors.Is(err, workbook.ErrNoSuchSheet) {
+		return fmt.Errorf("Options.Sheet: %w", err)
+	} else if err != nil {
+		return err
+	}
+	s.sheet = "sheet " + quote(sheet.Name)
+	if sheet.Count > 1 && o.Sheet == "" {
+		s.sheet += fmt.Sprintf(" of %d (see Options.Sheet)", sheet.Count)
+	}
+	s.decoder, err = textfile.NewReader(bytes.NewReader(sheet.CSV), "")
+	return err
 }
 
 // Read reads the file's raw bytes and counts them.

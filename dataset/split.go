@@ -26,6 +26,8 @@ type SplitOptions struct {
 	// Concentration is the Dirichlet parameter; a smaller one gives more skew. Zero means 0.5.
 	Concentration float64
 	Seed          uint64
+	// WholeKeys deals the values of Options.Key, each with all its rows.
+	WholeKeys bool
 }
 
 // Split deals the table's row numbers to parts. No part is empty, and each is
@@ -35,7 +37,37 @@ func Split(t *Table, parts int, o SplitOptions) ([][]int, error) {
 	if len(t.label.words) > 0 {
 		labels = rankLabels(labels, t.label.words)
 	}
-	return split(t.Len(), labels, parts, o)
+	return splitKeys(t.Len(), labels, t.keys, parts, o)
+}
+
+// splitKeys is split with SplitOptions.WholeKeys: it deals each key's first row, and sends
+// the key's other rows to the same part.
+func splitKeys(rows int, labels []float64, keys []string, parts int, o SplitOptions) ([][]int, error) {
+	if !o.WholeKeys {
+		return split(rows, labels, parts, o)
+	}
+	if keys == nil {
+		return nil, errors.New("the rows have no keys to keep together; set Options.Key")
+	}
+	groups, firsts := map[string][]int{}, []int(nil)
+	for row, key := range keys {
+		if groups[key] == nil {
+			firsts = append(firsts, row)
+		}
+		groups[key] = append(groups[key], row)
+	}
+	if parts > len(firsts) {
+		return nil, fmt.Errorf("cannot split %s into %d parts, since a user's rows stay together; ask for fewer parts", count(len(firsts), "user"), parts)
+	}
+	hands, err := split(len(firsts), pick(labels, firsts), parts, o)
+	for i, hand := range hands {
+		hands[i] = nil
+		for _, first := range pick(firsts, hand) {
+			hands[i] = append(hands[i], groups[keys[first]]...)
+		}
+		slices.Sort(hands[i])
+	}
+	return hands, err
 }
 
 // rankLabels replaces codes of words by the words' ranks.

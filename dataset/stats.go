@@ -2,6 +2,7 @@ package dataset
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -17,6 +18,18 @@ type tally struct {
 	firstNumber          float64
 	words                []string // by code
 	codes                map[string]int
+	gaps                 gapLines
+}
+
+// gapLines are the lines of a column's first missing cells of two doubtful kinds, or zero.
+type gapLines struct{ spreadsheetError, na int }
+
+func (g *gapLines) note(cell []byte, line int) {
+	if string(cell) == "NA" {
+		g.na = cmp.Or(g.na, line)
+	} else if isSpreadsheetError(cell) {
+		g.spreadsheetError = cmp.Or(g.spreadsheetError, line)
+	}
 }
 
 func (t *tally) cells() int { return t.numbers + t.texts }
@@ -68,39 +81,34 @@ type columnStats struct {
 	tallies    []tally
 	predicting bool // the model has fixed the columns' types
 	examined   bool // check has looked at the first block
+	oddLines
+
+	// Once the file is refused, reading goes on only to find its other problems.
+	refused bool
+	faults  []error
+	tooLong map[int]error // by column
 }
 
 func newColumnStats(l layout, predicting bool) *columnStats {
 	columns := append(slices.Clone(l.columns), l.label)
-	return &columnStats{template: l, columns: columns, tallies: make([]tally, len(columns)), predicting: predicting}
+	return &columnStats{template: l, columns: columns, tallies: make([]tally, len(columns)), predicting: predicting, tooLong: map[int]error{}}
 }
 
 func (c *columnStats) label() *tally { return &c.tallies[len(c.tallies)-1] }
 
 // absorb adds a block's tallies, and rewrites its codes to those of the file.
-func (c *columnStats) absorb(b *block) error {
+func (c *columnStats) absorb(b *block) {
+	c.faults = append(c.faults, b.faults...)
+	c.refused = c.refused || len(c.faults) > 0
+	c.commentedRow, c.emptyRow = cmp.Or(c.commentedRow, b.commentedRow), cmp.Or(c.emptyRow, b.emptyRow)
 	suspect := !c.examined
 	for j := range b.tallies {
 		part, whole := &b.tallies[j], &c.tallies[j]
-		if whole.numbers == 0 {
-			whole.numberLine, whole.firstNumber = part.numberLine, part.firstNumber
-		}
-		whole.textLine = cmp.Or(whole.textLine, part.textLine)
-		whole.numbers += part.numbers
-		whole.texts += part.texts
-		codes := make([]float64, len(part.words))
-		for k, word := range part.words {
-			word = norm.NFC.String(word)
-			if len(word) > maxNameBytes {
-				return fmt.Errorf("column %s holds %s, longer than the limit of %d bytes for a category; leave it out with Options.Drop",
-					quote(c.columns[j].name), quote(word), maxNameBytes)
-			}
-			codes[k] = float64(whole.code(word))
-		}
+		whole.addCounts(part)
+		codes := c.codeWords(j, part.words)
+		c.refused = c.refused || c.mixed(j) || c.tooLong[j] != nil
 		switch {
-		case whole.texts == 0:
-		case whole.numbers > 0, c.predicting && !c.columns[j].forced:
-			return c.mixedError(j)
+		case whole.texts == 0, c.refused:
 		case j == len(b.tallies)-1:
 			recode(b.rows.Labels, 0, 1, codes)
 		default:
@@ -108,11 +116,73 @@ func (c *columnStats) absorb(b *block) error {
 		}
 		suspect = suspect || len(whole.words) > c.columns[j].categoryLimit()
 	}
-	if !suspect {
-		return nil
-	}
 	c.examined = true
-	return c.check(false)
+	c.refused = c.refused || suspect && c.check(false) != nil
+}
+
+func (t *tally) addCounts(part *tally) {
+	if t.numbers == 0 {
+		t.numberLine, t.firstNumber = part.numberLine, part.firstNumber
+	}
+	t.textLine = cmp.Or(t.textLine, part.textLine)
+	t.numbers += part.numbers
+	t.texts += part.texts
+	t.gaps = gapLines{cmp.Or(t.gaps.spreadsheetError, part.gaps.spreadsheetError), cmp.Or(t.gaps.na, part.gaps.na)}
+}
+
+// codeWords returns the file's codes for a block's words of column j.
+func (c *columnStats) codeWords(j int, words []string) []float64 {
+	whole := &c.tallies[j]
+	if c.refused && len(whole.words) > maxForcedCategories {
+		return nil // more of them would only take memory
+	}
+	codes := make([]float64, len(words))
+	for k, word := range words {
+		word = norm.NFC.String(word)
+		if len(word) > maxNameBytes && c.tooLong[j] == nil {
+			c.tooLong[j] = fmt.Errorf("column %s holds %s, longer than the limit of %d bytes for a category; leave it out with Options.Drop",
+				quote(c.columns[j].name), quote(word), maxNameBytes)
+		}
+		codes[k] = float64(whole.code(word))
+	}
+	return codes
+}
+
+// mixed reports whether column j has text where it needs numbers.
+func (c *columnStats) mixed(j int) bool {
+	t := &c.tallies[j]
+	return t.texts > 0 && (t.numbers > 0 || c.predicting && !c.columns[j].forced)
+}
+
+// maxFaults is the number of faulty rows at which reading stops.
+const maxFaults = 10
+
+// problems returns all that is wrong with the text read so far, or nil.
+func (c *columnStats) problems(complete bool) error {
+	problems := slices.Clone(c.faults[:min(len(c.faults), maxFaults)])
+	for j := range c.tallies {
+		if c.tooLong[j] != nil {
+			problems = append(problems, c.tooLong[j])
+		} else if c.mixed(j) {
+			problems = append(problems, c.mixedError(j))
+		}
+	}
+	return joinProblems(append(problems, c.check(complete)))
+}
+
+// joinProblems puts each error that is not nil on a line of its own.
+func joinProblems(problems []error) error {
+	const shown = 50
+	problems = slices.DeleteFunc(problems, func(err error) bool { return err == nil })
+	switch n := len(problems); {
+	case n == 0:
+		return nil
+	case n == 1:
+		return problems[0]
+	case n > shown:
+		return fmt.Errorf("%d problems, of which the first are:\n%w", n, errors.Join(problems[:shown]...))
+	}
+	return fmt.Errorf("%d problems:\n%w", len(problems), errors.Join(problems...))
 }
 
 func recode(values []float64, start, stride int, codes []float64) {
@@ -131,13 +201,13 @@ func (c *columnStats) mixedError(j int) error {
 	case c.template.format == formatLIBSVM:
 		return lineError(t.textLine, "the label %s is text, but other labels are numbers (for a title, set Options.SkipRows)", word)
 	case c.predicting:
-		return lineError(t.textLine, "%s in column %s is not a number, as the model needs; correct the cell, or check Options.Decimal and Options.Header", word, name)
+		return lineError(t.textLine, "%s in column %s is not a number, as the model needs; correct the cell or list it in Options.Missing, or check Options.Decimal and Options.Header", word, name)
 	case t.texts > t.numbers && !mostlyMatch(t.words, amountPattern):
 		return lineError(t.numberLine, "%s in column %s is a number, but line %d has the text %s; list the column in Options.Categorical or Options.Drop",
 			formatNumber(t.firstNumber), name, t.textLine, word)
 	}
 	return lineError(t.textLine, "%s in column %s is not a finite number, unlike the cell on line %d; "+
-		"correct or empty it, check Options.Decimal and Options.Header, or list the column in Options.Categorical or Options.Drop", word, name, t.numberLine)
+		"correct it or list it in Options.Missing, check Options.Decimal and Options.Header, or list the column in Options.Categorical or Options.Drop", word, name, t.numberLine)
 }
 
 // check names all columns of ids, dates or amounts at once. Before the end of
@@ -149,7 +219,8 @@ func (c *columnStats) check(complete bool) error {
 	if len(c.label().words) > maxForcedCategories {
 		return fmt.Errorf("the label %s has more than %d classes; choose another column with Options.Label", quote(c.template.label.name), maxClasses)
 	}
-	// Below this, one shard cannot tell ids from categories; Summary.Schema does.
+	// Below this, one shard can tell ids from categories only if next to none repeats.
+	// Summary.Schema decides the rest.
 	const surelyIDs = 200
 	var problems, names []string
 	certain := false
@@ -157,7 +228,7 @@ func (c *columnStats) check(complete bool) error {
 		t := &c.tallies[j]
 		var what string
 		switch {
-		case column.forced && len(t.words) <= maxForcedCategories, t.texts == 0:
+		case column.forced && len(t.words) <= maxForcedCategories, t.texts == 0, c.mixed(j), c.tooLong[j] != nil:
 			continue
 		case !column.forced && mostlyMatch(t.words, datePattern):
 			what, certain = "dates or times", true
@@ -166,7 +237,7 @@ func (c *columnStats) check(complete bool) error {
 		case len(t.words) > column.categoryLimit():
 			what, certain = fmt.Sprintf("ids or more than the limit of %d categories", column.categoryLimit()), true
 		case looksLikeIDs(len(t.words), t.texts):
-			what, certain = "ids", certain || complete && len(t.words) >= surelyIDs
+			what, certain = "ids", certain || complete && (len(t.words) >= surelyIDs || 20*len(t.words) >= 19*t.texts)
 		default:
 			continue
 		}
@@ -193,6 +264,7 @@ func (c *columnStats) layout() layout {
 	for j := range columns {
 		t := &c.tallies[j]
 		columns[j].words, columns[j].line = slices.Clip(t.words), max(t.numberLine, t.textLine)
+		columns[j].gaps = t.gaps
 	}
 	l := c.template
 	l.columns, l.label = columns[:len(columns)-1], columns[len(columns)-1]

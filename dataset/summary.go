@@ -12,8 +12,9 @@ import (
 
 // Summary is what peers exchange in order to agree on a [Schema]: counts,
 // column names, sums and categories, the range of the labels and, while they
-// are few enough to be classes, their distinct values. The zero Summary stands
-// for no data, and merges with any other.
+// are few enough to be classes, their distinct values. It also says roughly what
+// each column is like, so that peers whose files disagree are found; see
+// [Summary.Disclosure]. The zero Summary stands for no data, and merges with any other.
 type Summary struct {
 	format  string
 	origin  origin // one of the shards, to name in errors
@@ -34,6 +35,8 @@ type Summary struct {
 	label              columnSummary
 	labelMin, labelMax float64
 	manyLabels         bool // too many to be classes, so label.values is empty
+
+	comparison
 }
 
 // columnSummary describes a column. Its slices are shared and never changed.
@@ -46,6 +49,7 @@ type columnSummary struct {
 	sum     exactSum // of a numeric feature
 	values  []string // categories or classes, in byte order
 	example origin   // where one of its values is
+	profile profile
 }
 
 // origin is a place in some peer's data.
@@ -67,15 +71,28 @@ func (o origin) String() string {
 
 // earlier picks one of two places, whichever way round they are given.
 func earlier(a, b origin) origin {
-	if cmp.Or(strings.Compare(a.peer, b.peer), strings.Compare(a.file, b.file), cmp.Compare(a.line, b.line)) > 0 {
+	if compareOrigins(a, b) > 0 {
 		return b
 	}
 	return a
 }
 
-// Summarize describes the table. The peer's name is used only in errors.
-func (t *Table) Summarize(peer string) *Summary {
-	clip := func(name string) string { return name[:min(len(name), maxNameBytes)] }
+func compareOrigins(a, b origin) int {
+	return cmp.Or(strings.Compare(a.peer, b.peer), strings.Compare(a.file, b.file), cmp.Compare(a.line, b.line))
+}
+
+// clip shortens a text to what the wire takes.
+func clip(text string) string { return text[:min(len(text), maxNameBytes)] }
+
+// Summarize describes the table for any job. The peer's name is used only in errors and
+// warnings. [Table.SummarizeFor] sends less, and heeds Options.MinCount.
+func (t *Table) Summarize(peer string) *Summary { return t.summarize(peer, true) }
+
+// summarize leaves out the labels' values unless they may be classes.
+func (t *Table) summarize(peer string, classes bool) *Summary {
+	if displayName(peer) == t.name {
+		peer = "" // it would only repeat the file
+	}
 	s := &Summary{
 		format:      t.format,
 		origin:      origin{peer: clip(peer), file: clip(filepath.Base(t.name))},
@@ -94,6 +111,11 @@ func (t *Table) Summarize(peer string) *Summary {
 		}
 	}
 	s.summarizeLabels(t)
+	if !classes {
+		s.manyLabels, s.label.values = true, nil
+		s.labelMin, s.labelMax = roundOutwards(s.labelMin, s.labelMax)
+	}
+	s.compare(t, classes)
 	return s
 }
 

@@ -16,10 +16,17 @@ type Table struct {
 
 	// rows holds numbers, codes of words, and NaN for missing cells. Delimited
 	// tables are always dense.
-	rows    *Rows
-	first   int // the LIBSVM index of column 0
-	keys    []string
-	skipped skippedRows
+	rows      *Rows
+	first     int // the LIBSVM index of column 0
+	keys      []string
+	skipped   skippedRows
+	keptNames []string
+	kept      [][]string
+
+	dialect  dialect
+	minCount int       // Options.MinCount
+	findings []finding // made while reading; in a subset, all that are left to report
+	dealt    bool      // it is a subset
 
 	single     bool // Options.Float32
 	predicting bool // read with Options.Schema
@@ -59,6 +66,10 @@ func (t *Table) Len() int { return t.rows.N }
 // The slice must not be changed.
 func (t *Table) Keys() []string { return t.keys }
 
+// Kept returns the names of the columns in Options.Keep, and each row's cells in them.
+// Neither may be changed.
+func (t *Table) Kept() (names []string, rows [][]string) { return t.keptNames, t.kept }
+
 // Description reports in one line what was read and what was detected.
 func (t *Table) Description() string {
 	extent := count(t.rows.Width, "feature column")
@@ -72,15 +83,16 @@ func (t *Table) Description() string {
 }
 
 // Subset returns a copy of the given rows, each of which must be below Len.
-// The count of skipped rows goes with row 0, so that the parts of a [Split]
-// add up to the whole.
+// The count of skipped rows and the file's warnings go with row 0, so that
+// the parts of a [Split] add up to the whole.
 func (t *Table) Subset(rows []int) *Table {
 	subset, all := *t, t.rows
-	subset.skipped, subset.keys = skippedRows{}, pick(t.keys, rows)
+	subset.skipped, subset.findings, subset.dealt = skippedRows{}, nil, true
+	subset.keys, subset.kept = pick(t.keys, rows), pick(t.kept, rows)
 	entries := 0
 	for _, i := range rows {
 		if i == 0 {
-			subset.skipped = t.skipped
+			subset.skipped, subset.findings = t.skipped, t.inspect()
 		}
 		if all.Start != nil {
 			entries += all.Start[i+1] - all.Start[i]

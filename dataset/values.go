@@ -47,11 +47,59 @@ func findValues(values []string, text string) []string {
 	return slices.DeleteFunc(slices.Clone(values), func(value string) bool { return !strings.EqualFold(value, want) })
 }
 
-// nearDuplicates finds two words that differ only in letter case, width or a final full stop.
+// isBoolean reports whether a word is true, false, yes or no, in any letter case.
+func isBoolean(word string) bool {
+	return len(word) <= len("false") && slices.Contains([]string{"true", "false", "yes", "no"}, strings.ToLower(word))
+}
+
+// foldBooleans returns the values in order. If a boolean is among them in two letter cases,
+// all booleans are put in lower case.
+func foldBooleans(values []string) (sorted []string, folded bool) {
+	sorted = slices.Clone(values)
+	for k, value := range values {
+		if isBoolean(value) {
+			sorted[k] = strings.ToLower(value)
+		}
+	}
+	slices.SortFunc(sorted, compareValues)
+	if sorted = slices.Compact(sorted); len(sorted) < len(values) {
+		return sorted, true
+	}
+	return slices.SortedFunc(slices.Values(values), compareValues), false
+}
+
+// spellingKey is the same for words that differ only in letter case, width or a final full stop.
+func spellingKey(word string) string {
+	return strings.TrimSuffix(strings.ToLower(norm.NFKC.String(word)), ".")
+}
+
+// spellings finds values by their spellingKey. It is empty for a key that several have.
+type spellings map[string]string
+
+func indexSpellings(values []string) spellings {
+	index := make(spellings, len(values))
+	for _, value := range values {
+		key := spellingKey(value)
+		if _, taken := index[key]; taken {
+			value = ""
+		}
+		index[key] = value
+	}
+	return index
+}
+
+// find returns the one value that a word is another spelling of. Unless lenient, it does so
+// only for booleans.
+func (s spellings) find(word string, lenient bool) (value string, found bool) {
+	value = s[spellingKey(word)]
+	return value, value != "" && (lenient || isBoolean(word))
+}
+
+// nearDuplicates finds two words with the same spellingKey.
 func nearDuplicates(values []string) (a, b string, found bool) {
 	seen := make(map[string]string, len(values))
 	for _, value := range values {
-		key := strings.TrimSuffix(strings.ToLower(norm.NFKC.String(value)), ".")
+		key := spellingKey(value)
 		if twin, found := seen[key]; found {
 			return twin, value, true
 		}

@@ -5,12 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/vmihailenco/msgpack/v5"
 )
 
-// summaryVersion is the latest version. Each adds fields to the end of the one before, and a
-// summary is written in the oldest that holds it.
+// summaryVersion is the latest version. It writes LIBSVM's constant fields more briefly than
+// version 1, and adds the sections of wire_sections.go. A summary without them keeps version 1.
 const summaryVersion = 2
 
 // MarshalBinary encodes the summary as a run of msgpack values. Equal
@@ -46,19 +47,29 @@ type codec struct {
 	decoder  *msgpack.Decoder
 	input    *bytes.Reader
 	previous origin
+	known    []sites // that have been written out in full
 	err      error
 }
 
 func (c *codec) summary(s *Summary) {
+	sections := s.sections()
 	version := 1
-	if s.skipped.incomplete > 0 || s.roles != (roleColumns{}) {
-		version = 2
+	if slices.ContainsFunc(sections, func(part section) bool { return part.present }) {
+		version = summaryVersion
 	}
 	c.integer(&version, math.MaxInt32)
 	if (version < 1 || version > summaryVersion) && c.err == nil {
 		c.err = fmt.Errorf("it has version %d, and this program reads up to %d", version, summaryVersion)
 	}
-	c.text(&s.format)
+	if version == 1 {
+		c.text(&s.format)
+	} else {
+		table := s.format == formatTable
+		c.flag(&table)
+		if c.decoder != nil {
+			s.format = map[bool]string{false: formatLIBSVM, true: formatTable}[table]
+		}
+	}
 	if s.format == "" {
 		return
 	}
@@ -76,9 +87,15 @@ func (c *codec) summary(s *Summary) {
 		c.flag(&s.header)
 		c.integer(&s.fileColumns, maxColumns)
 		list(c, &s.columns, s.fileColumns, func(column *columnSummary) {
+			c.heading(column, s)
 			c.column(column, s, maxForcedCategories)
 			c.require(column.text == (len(column.values) > 0), "categories do not fit the column's type")
 		})
+	}
+	if version == 1 || s.format == formatTable {
+		c.heading(&s.label, s)
+	} else if c.decoder != nil {
+		s.label.name = libsvmLayout().label.name
 	}
 	c.column(&s.label, s, maxClasses)
 	c.flag(&s.manyLabels)
@@ -86,18 +103,17 @@ func (c *codec) summary(s *Summary) {
 	c.number(&s.labelMax, math.MaxFloat64)
 	c.require(s.labelMin <= s.labelMax, "the range of the labels is reversed")
 	if version >= 2 {
-		c.integer(&s.skipped.incomplete, maxRows)
-		for r := range s.roles {
-			c.text(&s.roles[r].name)
-			c.integer(&s.roles[r].number, int64(s.fileColumns))
-		}
+		c.sections(sections)
 	}
 }
 
-func (c *codec) column(column *columnSummary, s *Summary, valueLimit int) {
+func (c *codec) heading(column *columnSummary, s *Summary) {
 	c.text(&column.name)
 	c.integer(&column.number, int64(s.fileColumns))
 	c.flag(&column.forced)
+}
+
+func (c *codec) column(column *columnSummary, s *Summary, valueLimit int) {
 	c.integer(&column.cells, int64(s.rows))
 	if column.cells == 0 {
 		return

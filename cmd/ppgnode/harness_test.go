@@ -214,11 +214,12 @@ func (w workspace) runAll(flags ...string) (peers []*process) {
 
 // A savedModel is the keys of a model file that scripts rely on.
 type savedModel struct {
-	Format       int
-	Status       ppg.Status
-	Coefficients []float64
-	Intercept    float64
-	OneVsRest    []struct {
+	Features, Warnings []string
+	Format             int
+	Status             ppg.Status
+	Coefficients       []float64
+	Intercept          float64
+	OneVsRest          []struct {
 		Label        string
 		Coefficients []float64
 	} `json:"one_vs_rest"`

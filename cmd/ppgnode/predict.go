@@ -17,6 +17,7 @@ type predict struct {
 	console           *console
 	data, out, output string
 	site              string
+	keep              []string
 	json              bool
 }
 
@@ -25,7 +26,7 @@ func newPredict(out *console) *cobra.Command {
 		Use:   "predict MODEL.json --data FILE",
 		Short: "Apply a model to rows, and score it if they have labels",
 		Long:  "Write a prediction for each row, as CSV. If the rows have labels, also report how good the predictions are.",
-		Example: `  ppgnode predict model.json --data new.csv --output probabilities --out predictions.csv
+		Example: `  ppgnode predict model.json --data new.csv --keep id --output probabilities --out predictions.csv
   ppgnode predict model.json --data test.csv --json`,
 		Args: cobra.ExactArgs(1),
 	}
@@ -38,6 +39,8 @@ func newPredict(out *console) *cobra.Command {
 	flags.BoolVar(&p.json, "json", false, "print only the metrics, as one JSON object")
 	flags.StringVar(&p.Label, "label", "", "the label's column, if it differs from the training file's")
 	flags.StringVar(&p.site, "site", "", "the `name` of the peer whose intercept applies, for a model fitted with --site-intercepts")
+	flags.StringSliceVar(&p.keep, "keep", nil, "`columns` to copy before each prediction, such as an id")
+	p.BindOnly(&p.Columns, "missing")
 	p.Bind(&p.Dialect)
 	_ = command.MarkFlagRequired("data")
 	command.RunE = func(command *cobra.Command, args []string) error { return p.run(command.Context(), args[0]) }
@@ -56,7 +59,7 @@ func (p *predict) run(ctx context.Context, path string) error {
 		return err
 	}
 	options := p.ReadOptions()
-	options.Schema = m.Schema
+	options.Schema, options.Keep = m.Schema, p.keep
 	table, err := read(ctx, p.console, p.data, options, dataset.Read)
 	if err != nil {
 		return err

@@ -70,6 +70,9 @@ func readSites(ctx context.Context, t *training, files []string) (all sites, err
 		}); err != nil {
 			return nil, err
 		}
+		if err := t.task.Vet(all[k]); err != nil {
+			return nil, err
+		}
 		if k < logged {
 			t.console.log.Info().Msgf("%s has %s", show.PeerName(k), all[k].Description())
 		}

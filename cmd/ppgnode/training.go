@@ -42,7 +42,7 @@ func newTraining(command *cobra.Command, out *console, run func(ctx context.Cont
 	flags := command.Flags()
 	flags.SortFlags = false
 	t := &training{Flags: job.NewFlags(flags), console: out}
-	flags.StringVar(&t.data, "data", "", "rows: a LIBSVM `file` or a table, which may be compressed; - is standard input")
+	flags.StringVar(&t.data, "data", "", "rows: a LIBSVM `file` or a table, which may be compressed or .xlsx; - is standard input")
 	flags.StringVar(&t.out, "out", "", "write the model to this JSON `file`")
 	flags.BoolVar(&t.json, "json", false, "print the result as one JSON object")
 	t.Bind(&t.Statement, &t.Solving, &t.Network, &t.Columns, &t.Dialect)
@@ -114,8 +114,13 @@ func checkOutput(path string, inputs ...string) error {
 	return atomicfile.Check(path)
 }
 
+// read refuses rows that may not take part, before the command has contacted any peer.
 func (t *training) read(ctx context.Context) (job.Data, error) {
-	return read(ctx, t.console, t.data, t.ReadOptions(), t.task.Read)
+	data, err := read(ctx, t.console, t.data, t.ReadOptions(), t.task.Read)
+	if err != nil {
+		return nil, err
+	}
+	return data, t.task.Vet(data)
 }
 
 // conclude saves the model, if there is one, and returns the report.

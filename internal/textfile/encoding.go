@@ -40,22 +40,11 @@ var byteOrderMarks = []struct {
 	{"\xfe\xff", utf16BE},
 }
 
-// binaryFormats are files that are often mistaken for text.
-var binaryFormats = []struct{ magic, name string }{
-	{"PK\x03\x04", "a zip archive or a spreadsheet workbook"},
-	{"\xd0\xcf\x11\xe0", "an Excel 97 workbook"},
-	{"PAR1\x15", "a Parquet file"},
-	{"\x93NUMPY", "a NumPy array"},
-	{"\x89HDF", "an HDF5 file"},
-}
-
 // chooseCharset trusts a byte-order mark first, then the caller's name, then
 // the look of the first bytes.
 func chooseCharset(head []byte, name string) (charset, error) {
-	for _, format := range binaryFormats {
-		if bytes.HasPrefix(head, []byte(format.magic)) {
-			return charset{}, fmt.Errorf("this is %s, not text; export it as plain text or CSV", format.name)
-		}
+	if err := refuseBinary(head); err != nil {
+		return charset{}, err
 	}
 	for _, bom := range byteOrderMarks {
 		if bytes.HasPrefix(head, []byte(bom.mark)) {

@@ -135,12 +135,12 @@ func TestPeersMatchColumnsByName(t *testing.T) {
 	}
 }
 
-func TestSolutionWarnsOfOwnRows(t *testing.T) {
+func TestSolutionWarnsOfATotal(t *testing.T) {
 	job, shard := load(t, pair, "a,1,1\na,2,1\nb,4,1\nb,7,1\n")
 	problem, plan, err := job.Problem("rows", shard, 1)
 	s := testenv.Must(job.Solution(plan, converge(t, testenv.Must(problem, err)), shard))
-	if len(s.OwnWarnings) != 1 || !strings.Contains(s.OwnWarnings[0], "sum of the rows above") {
-		t.Errorf("a row of totals gave %q", s.OwnWarnings)
+	if len(s.Warnings) != 1 || !strings.Contains(s.Warnings[0], "sum of the rows above") {
+		t.Errorf("a row of totals gave %q", s.Warnings)
 	}
 }
 

@@ -21,8 +21,8 @@ type Shard struct {
 
 // Read reads a delimited table. The job chooses options.Key itself.
 func (j *Job) Read(path string, options dataset.Options) (*Shard, error) {
-	if options.Weights != "" || options.Offset != "" || options.Exposure != "" {
-		return nil, fmt.Errorf("the %s problem takes no Options.Weights, Options.Offset or Options.Exposure; leave them out", j.spec.Problem)
+	if options.Weights != "" || options.Offset != "" || options.Exposure != "" || options.MinCount != 0 {
+		return nil, fmt.Errorf("the %s problem takes no Options.Weights, Options.Offset, Options.Exposure or Options.MinCount; leave them out", j.spec.Problem)
 	}
 	options.Key = cmp.Or(j.spec.VertexColumn, "1")
 	if j.spec.Problem == MatrixCompletion {
@@ -39,6 +39,17 @@ func (j *Job) Read(path string, options dataset.Options) (*Shard, error) {
 	return &Shard{table, j.spec.Problem == NetworkUtility}, nil
 }
 
+// Summarize returns the first thing that a peer with the shard tells the others, beside its keys.
+func (j *Job) Summarize(peer string, shard *Shard) (*dataset.Summary, error) {
+	if j.spec.Problem == MatrixCompletion { // which holds the values' exact range against its bounds
+		return shard.table.Summarize(peer), nil
+	}
+	return shard.table.SummarizeFor(peer, dataset.SummaryOptions{})
+}
+
+// Table returns the rows as they were read.
+func (s *Shard) Table() *dataset.Table { return s.table }
+
 // Len returns the number of rows.
 func (s *Shard) Len() int { return s.table.Len() }
 
@@ -50,11 +61,8 @@ func (s *Shard) Description() string { return s.table.Description() }
 
 // Split deals the rows to parts, none of them empty. In network utility it deals users.
 func (s *Shard) Split(parts int, options dataset.SplitOptions) ([]*Shard, error) {
-	deal := dataset.Split
-	if s.whole {
-		deal = dealKeys
-	}
-	hands, err := deal(s.table, parts, options)
+	options.WholeKeys = s.whole
+	hands, err := dataset.Split(s.table, parts, options)
 	if err != nil {
 		return nil, err
 	}
@@ -63,27 +71,6 @@ func (s *Shard) Split(parts int, options dataset.SplitOptions) ([]*Shard, error)
 		shards[i] = &Shard{s.table.Subset(rows), s.whole}
 	}
 	return shards, nil
-}
-
-// dealKeys keeps rows with the same key together. It splits the table of each key's first
-// row, and sends the key's other rows to the same part.
-func dealKeys(table *dataset.Table, parts int, options dataset.SplitOptions) ([][]int, error) {
-	groups := groupRows(table.Keys())
-	if parts > len(groups) {
-		return nil, fmt.Errorf("cannot split %d users into %d parts, since a user's flows stay together; ask for fewer", len(groups), parts)
-	}
-	firsts := make([]int, len(groups))
-	for g, rows := range groups {
-		firsts[g] = rows[0]
-	}
-	hands, err := dataset.Split(table.Subset(firsts), parts, options)
-	for i, hand := range hands {
-		hands[i] = nil
-		for _, g := range hand {
-			hands[i] = append(hands[i], groups[g]...)
-		}
-	}
-	return hands, err
 }
 
 // groupRows returns the rows of each key, in order of first appearance.

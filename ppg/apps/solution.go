@@ -27,7 +27,9 @@ type Solution struct {
 	Fitted []dataset.Origin `json:"fitted,omitempty"`
 	// Warnings reports what was filled in, skipped or suspicious in the whole job's data.
 	Warnings []string `json:"warnings,omitempty"`
-	// OwnWarnings are about the shards at hand. They are not saved.
+	// OwnWarnings is empty.
+	//
+	// Deprecated: Warnings now covers every peer's file.
 	OwnWarnings []string `json:"-"`
 
 	// Features names the coefficients of each of the Vertices.
@@ -84,10 +86,6 @@ func (j *Job) Solution(plan []byte, verdict ppg.Verdict, own ...*Shard) (*Soluti
 		Problem: j.spec, Warnings: slices.Clone(a.Warnings),
 	}
 	s.Problem.Edges = nil
-	for _, r := range encoded {
-		s.OwnWarnings = append(s.OwnWarnings, r.Warnings...)
-	}
-	s.OwnWarnings = slices.Compact(s.OwnWarnings)
 	a.instance.report(s, slices.Clone(verdict.X), encoded)
 	return s, nil
 }

@@ -76,7 +76,11 @@ func (s *source) census() (*census, error) {
 	if s.shard.Len() == 0 {
 		return nil, fromrows.Empty(s.peer)
 	}
-	c := &census{*s.shard.table.Summarize(s.peer), map[string]string{}}
+	summary, err := s.job.Summarize(s.peer, s.shard)
+	if err != nil {
+		return nil, err
+	}
+	c := &census{*summary, map[string]string{}}
 	var holder string
 	if s.shard.whole {
 		holder = s.peer

@@ -24,9 +24,8 @@ type Job struct {
 	settings *fromrows.Settings
 	plans    fromrows.Plans[*agreed]
 
-	mutex    sync.Mutex
-	warnings []string                  // about this process's rows
-	loaded   []weak.Pointer[shardLoss] // weak, so that a dropped term is still collected
+	mutex  sync.Mutex
+	loaded []weak.Pointer[shardLoss] // weak, so that a dropped term is still collected
 }
 
 // agreed is a plan with what follows from it alone.
@@ -75,7 +74,7 @@ func (j *Job) Problem(name string, table *dataset.Table, terms int) (*ppg.Proble
 // Facts are what a plan says of the job's data.
 type Facts struct {
 	Rows, Features int
-	// Warnings cover the whole job's data, then the rows that this process holds.
+	// Warnings cover the whole job's data.
 	Warnings []string
 }
 
@@ -85,21 +84,11 @@ func (j *Job) Facts(plan []byte) (Facts, error) {
 	if err != nil {
 		return Facts{}, err
 	}
-	j.mutex.Lock()
-	defer j.mutex.Unlock()
-	return Facts{a.schema.Rows, a.schema.Width, slices.Concat(a.schema.Warnings(), a.inferenceWarnings(), a.tuningWarnings(), j.warnings)}, nil
+	return Facts{a.schema.Rows, a.schema.Width, a.warnings()}, nil
 }
 
-// warn keeps the first few different warnings: thousands of peers may each have one.
-func (j *Job) warn(warnings []string) {
-	const most = 20
-	j.mutex.Lock()
-	defer j.mutex.Unlock()
-	for _, warning := range warnings {
-		if len(j.warnings) < most && !slices.Contains(j.warnings, warning) {
-			j.warnings = append(j.warnings, warning)
-		}
-	}
+func (a *agreed) warnings() []string {
+	return slices.Concat(a.schema.Warnings(), a.inferenceWarnings(), a.tuningWarnings())
 }
 
 // Close releases the threads and device memory of every term that the job has made.

@@ -31,6 +31,8 @@ type Model struct {
 	Problem   Spec       `json:"problem"`
 	// Fitted says whose rows were fitted, if they were on separate peers.
 	Fitted []dataset.Origin `json:"fitted,omitempty"`
+	// Warnings reports what was filled in, skipped or suspicious in the whole job's data.
+	Warnings []string `json:"warnings,omitempty"`
 
 	// Coefficients are in column order. With more than two classes they are those of the
 	// first class, and OneVsRest has every class's. The softmax loss has them in Softmax.
@@ -67,7 +69,12 @@ func (j *Job) Model(plan []byte, verdict ppg.Verdict) (*Model, error) {
 	if len(verdict.X) != a.dim() {
 		return nil, fmt.Errorf("the solution has %d numbers, and the plan %d variables", len(verdict.X), a.dim())
 	}
-	m := &Model{Format: a.modelFormat(), Status: verdict.Status, Objective: verdict.Objective, Problem: a.spec, Schema: a.schema, Tuning: a.tuning()}
+	schema := *a.schema
+	schema.Findings = nil // they are among the warnings
+	m := &Model{
+		Format: a.modelFormat(), Status: verdict.Status, Objective: verdict.Objective, Problem: a.spec,
+		Warnings: a.warnings(), Schema: &schema, Tuning: a.tuning(),
+	}
 	if m.Tuning != nil {
 		m.Problem.Tune, m.Problem.Folds = "", 0 // the problem is now one with a given penalty
 	} else if a.Folds != nil {

@@ -1,20 +1,16 @@
 package model
 
 import (
-	"bufio"
 	"fmt"
-	"io"
 	"math"
 	"slices"
 	"strconv"
-	"strings"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ppgnode/ppgnode/accel"
 	"github.com/ppgnode/ppgnode/dataset"
 	"github.com/ppgnode/ppgnode/internal/number"
-	"github.com/ppgnode/ppgnode/internal/show"
 	"github.com/ppgnode/ppgnode/ppg"
 	"github.com/ppgnode/ppgnode/ppg/internal/fromrows"
 )
@@ -48,6 +44,9 @@ type Predictions struct {
 	scores  []float64 // row by row
 	labels  []float64 // the true ones, as in dataset.Rows
 	weights []float64 // nil if the table has none
+
+	keptNames []string // see dataset.Table.Kept
+	kept      [][]string
 }
 
 // Predict scores a table that was read with the model's Schema in its dataset.Options.
@@ -70,7 +69,12 @@ func (m *Model) PredictAt(site string, table *dataset.Table) (*Predictions, []st
 		return nil, nil, err
 	}
 	matrix := fromrows.Matrix(rows)
-	p := &Predictions{m, m.Problem.loss(), len(functions), make([]float64, 0, rows.N*len(functions)), rows.Labels, rows.Weights}
+	p := &Predictions{
+		model: m, loss: m.Problem.loss(), columns: len(functions), scores: make([]float64, 0, rows.N*len(functions)),
+		labels: rows.Labels, weights: rows.Weights,
+	}
+	p.keptNames, p.kept = table.Kept()
+	unplaced, averages := rows.Unplaced, averageCategories(m.Schema, functions)
 	for j := range rows.N {
 		var offset float64
 		if rows.Offsets != nil {
@@ -78,6 +82,9 @@ func (m *Model) PredictAt(site string, table *dataset.Table) (*Predictions, []st
 		}
 		for _, f := range functions {
 			p.scores = append(p.scores, matrix.Dot(j, f.Coefficients)+f.Intercept+offset)
+		}
+		for ; len(unplaced) > 0 && unplaced[0].Row == j; unplaced = unplaced[1:] {
+			floats.Add(p.scores[j*p.columns:], averages[unplaced[0].Column])
 		}
 		if !number.AllFinite(p.Scores(j)) || !number.Finite(p.Value(j)) {
 			return nil, nil, fmt.Errorf("the prediction for row %d overflows; check that the row has the units of the training data", j+1)
@@ -91,6 +98,22 @@ func (m *Model) PredictAt(site string, table *dataset.Table) (*Predictions, []st
 		warnings = append(warnings, fmt.Sprintf(warning, j+1, p.labels[j]))
 	}
 	return p, append(m.statusWarnings(), warnings...), nil
+}
+
+// averageCategories returns, for each categorical column and each function, the mean of the
+// categories' coefficients. A category that training never saw gets that, and not zero: an
+// unpenalised fit can move any constant between the intercept and all of a column's categories.
+func averageCategories(schema *dataset.Schema, functions []Class) [][]float64 {
+	averages, first := make([][]float64, len(schema.Columns)), 0
+	for k, c := range schema.Columns {
+		for _, f := range functions {
+			if n := len(c.Categories); n > 0 {
+				averages[k] = append(averages[k], floats.Sum(f.Coefficients[first:][:c.Width()])/float64(n))
+			}
+		}
+		first += c.Width()
+	}
+	return averages
 }
 
 func (m *Model) statusWarnings() []string {
@@ -164,61 +187,4 @@ func (p *Predictions) logProbabilities(row int) []float64 {
 	floats.AddConst(-floats.Max(logarithms), logarithms)
 	floats.AddConst(-floats.LogSumExp(logarithms), logarithms)
 	return logarithms
-}
-
-// WriteCSV writes a header and then one line a row.
-func (p *Predictions) WriteCSV(w io.Writer, output Output) error {
-	if err := p.model.CheckOutput(output); err != nil {
-		return err
-	}
-	classes := p.model.Schema.Classes
-	header, numbers := []string{"prediction"}, func(row int) []float64 { return []float64{p.Value(row)} }
-	switch {
-	case output == OutputProbabilities:
-		header, numbers = textCells("probability_", classes), p.Probabilities
-	case output == OutputScores && p.columns > 1:
-		header, numbers = textCells("score_", classes), p.Scores
-	case output == OutputScores:
-		header, numbers = []string{"score"}, p.Scores
-	}
-	out, labels := bufio.NewWriter(w), textCells("", classes)
-	line := []byte(strings.Join(header, ",") + "\n")
-	for row := range p.Len() {
-		if output == OutputLabels && len(classes) > 0 {
-			line = append(line, labels[int(p.Value(row))]...)
-		} else {
-			line = appendNumbers(line, ',', numbers(row))
-		}
-		line = append(line, '\n')
-		if _, err := out.Write(line); err != nil {
-			return err
-		}
-		line = line[:0]
-	}
-	_, _ = out.Write(line) // the header, if there were no rows; Flush reports a failure
-	return out.Flush()
-}
-
-func appendNumbers(line []byte, separator byte, numbers []float64) []byte {
-	for k, v := range numbers {
-		if k > 0 {
-			line = append(line, separator)
-		}
-		line = strconv.AppendFloat(line, v, 'g', -1, 64)
-	}
-	return line
-}
-
-// textCells returns prefix+text for each text, as a CSV cell that no spreadsheet takes for
-// a formula. Unlike encoding/csv it quotes semicolons and tabs, where some would split.
-func textCells(prefix string, texts []string) []string {
-	cells := make([]string, len(texts))
-	for k, text := range texts {
-		cell := show.Inert(prefix + text)
-		if cell == "" || strings.ContainsAny(cell, "\",;\t\r\n") {
-			cell = `"` + strings.ReplaceAll(cell, `"`, `""`) + `"`
-		}
-		cells[k] = cell
-	}
-	return cells
 }

@@ -4,7 +4,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"math"
-	"slices"
 
 	"github.com/cespare/xxhash/v2"
 
@@ -57,7 +56,8 @@ func measureRanges(m *accel.Matrix, labels []float64) (*ranges, error) {
 		r.labelSquares += y * y
 	}
 	r.shared = newBitmap(m.Cols)
-	r.peers = xxhash.Sum64(blob.AppendFloats(nil, slices.Concat(lo, hi, []float64{r.squares, r.labels})))
+	// It hashes only what is sent anyway: a hash of the exact ends would let them be guessed.
+	r.peers = xxhash.Sum64(blob.AppendFloats(r.orders(), []float64{r.squares, r.labels}))
 	if !(r.squares+r.labelSquares < 1e250) {
 		return nil, errOverflow
 	}
@@ -90,17 +90,21 @@ func (r *ranges) merge(o *ranges) error {
 	return nil
 }
 
-func (r *ranges) MarshalBinary() ([]byte, error) {
+func (r *ranges) orders() []byte {
 	orders := make([]byte, 0, 2*len(r.lo))
 	for k := range r.lo {
 		orders = append(orders, byte(r.lo[k]), byte(r.hi[k]))
 	}
+	return orders
+}
+
+func (r *ranges) MarshalBinary() ([]byte, error) {
 	sums := blob.AppendFloats(nil, []float64{r.squares, r.labels, r.labelSquares})
 	var shared []byte // left out by a single peer
 	if r.merged {
 		shared = r.shared
 	}
-	return blob.Join(blob.Squeeze(orders, 2), sums, binary.LittleEndian.AppendUint64(nil, r.peers), shared), nil
+	return blob.Join(blob.Squeeze(r.orders(), 2), sums, binary.LittleEndian.AppendUint64(nil, r.peers), shared), nil
 }
 
 func decodeRanges(data []byte, width int) (*ranges, error) {

@@ -16,7 +16,6 @@ import (
 // are the data set's class numbers or values. A loss of the residual takes its offsets off those.
 func (s *source) encode(p *plan) (accel.Data, error) {
 	rows, err := fromrows.Encode(s.peer, s.table, p.schema)
-	s.job.warn(rows.Warnings)
 	if err != nil {
 		return accel.Data{}, err
 	}

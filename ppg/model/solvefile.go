@@ -27,6 +27,9 @@ func (j *Job) SolveFile(ctx context.Context, path string, options dataset.Option
 	if j.spec.Tune != "" {
 		return failed(nil, errors.New("Spec.Tune needs the rows in memory, so it does not work with SolveFile; tune on a sample of the rows"))
 	}
+	if options.MinCount > 0 {
+		return failed(nil, errors.New("Options.MinCount guards what leaves a peer, and does not apply to SolveFile; leave it out"))
+	}
 	limit := memoryLimit(limitBytes)
 	if err := limit.require(0); err != nil {
 		return failed(nil, err)

@@ -29,7 +29,7 @@ type source struct {
 }
 
 func (s *source) steps() *fromrows.Source {
-	summarize := func() (*dataset.Summary, error) { return s.table.Summarize(s.peer), nil }
+	summarize := func() (*dataset.Summary, error) { return s.job.Summarize(s.peer, s.table) }
 	return &fromrows.Source{
 		Peer: s.peer, Settings: s.job.settings,
 		First: fromrows.NewStep(summarize, decodeSummary, (*dataset.Summary).Merge, s.decideSchema),
@@ -48,6 +48,11 @@ func (s *source) next(question []byte) (fromrows.Step, error) {
 	asked, err := s.job.plans.Read(question)
 	if err != nil {
 		return fromrows.Step{}, err
+	}
+	if s.table != nil {
+		if err := s.table.VetWidth(asked.schema, s.job.spec.Intercept); err != nil {
+			return fromrows.Step{}, fmt.Errorf("%s %w", s.peer, err)
+		}
 	}
 	p := *asked.plan // a copy, for the step to change
 	switch p.Stage {

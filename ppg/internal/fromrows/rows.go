@@ -13,20 +13,18 @@ type Rows struct {
 	Labels []float64
 	// Weights and Offsets are nil unless the table has them.
 	Weights, Offsets []float64
-	// Warnings are about these rows alone.
-	Warnings []string
 }
 
 // Encode applies the job's schema to a peer's table, which must have rows.
 func Encode(peer string, table *dataset.Table, schema *dataset.Schema) (Rows, error) {
-	r, warnings, err := table.Encode(schema)
+	r, _, err := table.Encode(schema) // it warns only of rows to predict
 	if err != nil {
 		return Rows{}, err
 	}
 	if r.N == 0 {
 		return Rows{}, Empty(peer)
 	}
-	return Rows{Matrix(r), r.Labels, r.Weights, r.Offsets, warnings}, nil
+	return Rows{Matrix(r), r.Labels, r.Weights, r.Offsets}, nil
 }
 
 // Empty is the error for a peer without rows.

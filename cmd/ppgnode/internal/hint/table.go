@@ -25,6 +25,8 @@ var flags = map[string]string{
 	"Options.Encoding": "encoding", "Options.SkipRows": "skip-rows", "Options.Label": "label", "Options.Drop": "drop-columns",
 	"Options.Categorical": "categorical", "Options.Key": "vertex-column", "Options.Float32": "float32",
 	"Options.Weights": "weights", "Options.Offset": "offset", "Options.Exposure": "exposure", "Options.DropIncomplete": "drop-incomplete",
+	"Options.Columns": "columns", "Options.Missing": "missing", "Options.NotMissing": "not-missing", "Options.Keep": "keep",
+	"Options.MinCount": "min-count", "Options.Sheet": "sheet",
 	"SchemaOptions.Classify": "loss", "SchemaOptions.Positive": "positive", "SchemaOptions.IndexBase": "index-base",
 	"SplitOptions.By": "shards", "SplitOptions.Concentration": "concentration",
 	"GenerateOptions.Kind": "kind", "GenerateOptions.Rows": "rows", "GenerateOptions.Features": "features",
@@ -47,10 +49,11 @@ var flags = map[string]string{
 // phrases gives the command's own advice for a library's, where no one flag takes a name's
 // place. No replacement holds a phrase, so a text can be rewritten twice.
 var phrases = map[string]string{
-	"clear SchemaOptions.Classify":             "pass --loss squared",
-	"ask for fewer parts":                      "ask for fewer --peers or --parts",
-	"choose another directory for the parts":   "choose another --out",
-	"this is a job file, which holds a secret": "this is a job file, and only `ppgnode run JOB.toml` takes one",
+	"clear SchemaOptions.Classify":                      "pass --loss squared",
+	"clear SchemaOptions.Classify to fit it as a count": "pass --loss poisson or --loss squared",
+	"ask for fewer parts":                               "ask for fewer --peers or --parts",
+	"choose another directory for the parts":            "choose another --out",
+	"this is a job file, which holds a secret":          "this is a job file, and only `ppgnode run JOB.toml` takes one",
 
 	"the Output is":    "--output is",
 	"use OutputScores": "use --output scores",

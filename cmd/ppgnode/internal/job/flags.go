@@ -60,6 +60,16 @@ func (f *Flags) bind(field field) {
 	}
 }
 
+// BindOnly defines some of the flags of a part of f.Settings.
+func (f *Flags) BindOnly(part any, flags ...string) {
+	for _, field := range fields(part) {
+		if slices.Contains(flags, field.flag) {
+			f.bind(field)
+			SetHeading(f.set, headingOf(part, field), field.flag)
+		}
+	}
+}
+
 // Load reads the files that the flags name, and gives an unpenalised classifier its default penalty.
 func (f *Flags) Load() (err error) {
 	if f.groups != "" {
@@ -83,7 +93,9 @@ func (f *Flags) Load() (err error) {
 }
 
 // Override copies the settings that were given as flags, after Load, over those of a job file.
+// A flag can raise the job's MinCount, but not lower it.
 func (f *Flags) Override(s *Settings) {
+	f.MinCount = max(f.MinCount, s.MinCount)
 	given := fields(&f.Settings)
 	for k, field := range fields(s) {
 		if f.set.Changed(strings.TrimSuffix(field.flag, "-edges")) {

@@ -89,12 +89,16 @@ type Network struct {
 type Columns struct {
 	Label          string   `toml:"label,omitempty" help:"the label's column, by name or number (default: the last)"`
 	DropColumns    []string `toml:"drop_columns,omitempty" help:"columns to leave out"`
+	OnlyColumns    []string `toml:"columns,omitempty" help:"the only columns to use as features"`
 	Categorical    []string `toml:"categorical,omitempty" help:"columns to one-hot encode even if they hold numbers"`
 	Weights        string   `toml:"weights,omitempty" help:"the column of the rows' weights"`
 	Offset         string   `toml:"offset,omitempty" help:"a column that is added to the score"`
 	Exposure       string   `toml:"exposure,omitempty" help:"a column whose logarithm is added to the score, such as time at risk"`
+	Missing        []string `toml:"missing,omitempty" help:"more codes for a missing cell, such as -999; COLUMN=CODE is for one column"`
+	NotMissing     []string `toml:"not_missing,omitempty" help:"usual codes for a missing cell, such as NA, that are values here"`
 	DropIncomplete bool     `toml:"drop_incomplete,omitempty" help:"leave out rows with a missing cell (default: fill it with the mean)"`
 	Float32        bool     `toml:"float32,omitempty" help:"store features in half the memory; sums stay float64"`
+	MinCount       int      `toml:"min_count,omitempty" help:"take no part with fewer rows than this in the file, a class or a category, or under 3 a coefficient; a site can only raise the job's"`
 }
 
 // Dialect overrides what is detected of a file. It may differ between peers.
@@ -105,6 +109,7 @@ type Dialect struct {
 	Header    string `toml:"header,omitempty" help:"whether a table has a header: yes or no (default: detected)"`
 	Encoding  string `toml:"encoding,omitempty" help:"text encoding, such as shift_jis (default: detected)"`
 	SkipRows  int    `toml:"skip_rows,omitempty" help:"title lines to skip"`
+	Sheet     string `toml:"sheet,omitempty" help:"the sheet of an .xlsx workbook (default: the first)"`
 }
 
 // Defaults returns the settings that hold where nothing is said.
@@ -187,6 +192,7 @@ func (s *Settings) ReadOptions() dataset.Options {
 		Format: s.Format, Delimiter: s.Delimiter, Decimal: s.Decimal, Header: s.Header, Encoding: s.Encoding, SkipRows: s.SkipRows,
 		Label: s.Label, Drop: s.DropColumns, Categorical: s.Categorical, Float32: s.Float32,
 		Weights: s.Weights, Offset: s.Offset, Exposure: s.Exposure, DropIncomplete: s.DropIncomplete,
+		Columns: s.OnlyColumns, Missing: s.Missing, NotMissing: s.NotMissing, MinCount: s.MinCount, Sheet: s.Sheet,
 	}
 }
 
@@ -219,6 +225,8 @@ func (s *Settings) ValidateProblem() error {
 		return fmt.Errorf("quantile is %v; it must lie strictly between 0 and 1", s.Quantile)
 	case !(s.HuberDelta > 0):
 		return fmt.Errorf("huber-delta is %v; it must be positive", s.HuberDelta)
+	case s.MinCount < 0:
+		return fmt.Errorf("min-count is %d; it cannot be negative", s.MinCount)
 	case s.Tol == 0 || s.MaxLaps == 0:
 		return errors.New("tol and max-laps must both be positive")
 	}

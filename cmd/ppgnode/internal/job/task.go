@@ -3,9 +3,7 @@ package job
 import (
 	"context"
 	"errors"
-	"fmt"
 	"runtime"
-	"slices"
 
 	"github.com/ppgnode/ppgnode/accel"
 	"github.com/ppgnode/ppgnode/cmd/ppgnode/internal/hint"
@@ -125,14 +123,6 @@ type Product struct {
 	Fitted *[]dataset.Origin
 }
 
-// doubtClasses warns of a label that looks like a quantity: many numbers, with few rows for each.
-func doubtClasses(s *dataset.Schema) []string {
-	if n := len(s.Classes); n > 20 && s.Rows < 20*n && s.LabelMin < s.LabelMax {
-		return []string{fmt.Sprintf("the label's %d different numbers were fitted as classes; for a regression, pass --loss squared", n)}
-	}
-	return nil
-}
-
 // Product returns what a run ended with. own is the data at hand.
 func (t *Task) Product(plan []byte, verdict ppg.Verdict, own ...Data) (Product, error) {
 	if t.Linear != nil {
@@ -140,8 +130,9 @@ func (t *Task) Product(plan []byte, verdict ppg.Verdict, own ...Data) (Product, 
 		if err != nil {
 			return Product{}, err
 		}
+		rewrite(m.Warnings)
 		facts, err := t.Linear.Facts(plan)
-		return Product{m.Save, m, m.Schema.Width, slices.Concat(facts.Warnings, doubtClasses(m.Schema)), &m.Fitted}, err
+		return Product{m.Save, m, m.Schema.Width, facts.Warnings, &m.Fitted}, err
 	}
 	var shards []*apps.Shard
 	for _, data := range own {
@@ -151,8 +142,13 @@ func (t *Task) Product(plan []byte, verdict ppg.Verdict, own ...Data) (Product, 
 	if err != nil {
 		return Product{}, err
 	}
-	for k, warning := range solution.Warnings {
-		solution.Warnings[k] = hint.Rewriter{}.Rewrite(warning) // the file keeps them
+	rewrite(solution.Warnings)
+	return Product{solution.Save, nil, len(verdict.X), solution.Warnings, &solution.Fitted}, nil
+}
+
+// rewrite puts the warnings that a file keeps into the command's words.
+func rewrite(warnings []string) {
+	for k, warning := range warnings {
+		warnings[k] = hint.Rewriter{}.Rewrite(warning)
 	}
-	return Product{solution.Save, nil, len(verdict.X), slices.Concat(solution.Warnings, solution.OwnWarnings), &solution.Fitted}, nil
 }

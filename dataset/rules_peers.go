@@ -1,0 +1,276 @@
+package dataset
+
+import (
+	"fmt"
+	"iter"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode"
+)
+
+// A comparedColumn is a feature column or the label, with the profiles of all peers.
+type comparedColumn struct {
+	columnSummary
+	summary *Summary
+	isLabel bool
+	// byClass says that the peers hold different classes, so that their rows rightly differ.
+	byClass bool
+}
+
+func (c *comparedColumn) title() string { return columnTitle(c.summary.format, c.name, c.isLabel) }
+
+// comparedColumns returns the features and then the label.
+func (s *Summary) comparedColumns() (columns []*comparedColumn) {
+	byClass := s.dealtByClass()
+	for _, c := range s.columns {
+		columns = append(columns, &comparedColumn{c, s, false, byClass})
+	}
+	for index, p := range s.indexed {
+		columns = append(columns, &comparedColumn{columnSummary{name: strconv.Itoa(index), profile: p}, s, false, byClass})
+	}
+	return append(columns, &comparedColumn{s.label, s, true, byClass})
+}
+
+// dealtByClass reports whether some peer has only one of several classes, or two peers each
+// have a class that the other lacks, as shards that are sorted by label do.
+func (s *Summary) dealtByClass() bool {
+	sets := s.label.profile.traits.of(valuesTrait)
+	for k, a := range sets {
+		for _, b := range sets[:k] {
+			if min(len(a.values), len(b.values)) == 1 || without(a.values, b.values) != nil && without(b.values, a.values) != nil {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// without returns the values of a that b lacks.
+func without(a, b []string) (rest []string) {
+	for _, value := range a {
+		if !slices.Contains(b, value) {
+			rest = append(rest, value)
+		}
+	}
+	return rest
+}
+
+// rivalCodings yields the pairs of peers' sets of values that may be two ways to say the same.
+// Each of the two has values that the other lacks, and no peer has some of both.
+func (c *comparedColumn) rivalCodings() iter.Seq2[trait, trait] {
+	sets := c.profile.traits.of(valuesTrait)
+	return func(yield func(a, b trait) bool) {
+		for k, b := range sets {
+			for _, a := range sets[:k] {
+				onlyA, onlyB := without(a.values, b.values), without(b.values, a.values)
+				bridged := slices.ContainsFunc(sets, func(t trait) bool {
+					return len(without(onlyA, t.values)) < len(onlyA) && len(without(onlyB, t.values)) < len(onlyB)
+				})
+				if onlyA != nil && onlyB != nil && !bridged && !yield(a, b) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// otherNumbering recognises the same codes counted from 0 and from 1, and two usual ways to
+// number a yes and a no.
+func otherNumbering(a, b []string) bool {
+	countsFrom := func(first int, values []string) bool {
+		for k, value := range values {
+			if value != strconv.Itoa(first+k) {
+				return false
+			}
+		}
+		return len(values) > 1
+	}
+	binary := func(values []string) bool {
+		return slices.Contains([]string{"0 1", "1 2", "-1 1", "2 4"}, strings.Join(values, " "))
+	}
+	return binary(a) && binary(b) || len(a) == len(b) && countsFrom(0, a) && countsFrom(1, b)
+}
+
+// respelt reports whether a value that only a has is another spelling, or the abbreviation,
+// of one that only b has.
+func respelt(a, b []string) bool {
+	letters := func(value string) string {
+		return strings.Map(func(r rune) rune {
+			if unicode.IsSpace(r) || r == '_' || r == '-' || r == '.' {
+				return -1
+			}
+			return r
+		}, spellingKey(value))
+	}
+	abbreviates := func(short, long string) bool {
+		return short != "" && len(short) <= 3 && strings.HasPrefix(long, short) && (len(long) > len(short)+2 || isBoolean(long))
+	}
+	for _, x := range without(a, b) {
+		for _, y := range without(b, a) {
+			if _, isNumber := plainNumbers.parse([]byte(x)); isNumber {
+				continue
+			}
+			if x, y := letters(x), letters(y); x == y || abbreviates(x, y) || abbreviates(y, x) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// disjointWords reports whether two sets of about as many words have none in common.
+func disjointWords(a, b []string) bool {
+	_, isNumber := plainNumbers.parse([]byte(a[0]))
+	few, many := min(len(a), len(b)), max(len(a), len(b))
+	return !isNumber && few > 1 && many <= few+1 && len(without(a, b)) == len(a)
+}
+
+// otherLabelCoding must tell another coding from shards that are sorted by label. Those share
+// at most the class at which they were cut, and unless they are only two, other classes too.
+func otherLabelCoding(c *comparedColumn) finding {
+	if !c.isLabel {
+		return finding{}
+	}
+	sets := c.profile.traits.of(valuesTrait)
+	for a, b := range c.rivalCodings() {
+		before := func(x, y trait) bool { return compareValues(x.values[len(x.values)-1], y.values[0]) <= 0 }
+		cut := a.peers == 1 && b.peers == 1 && (before(a, b) || before(b, a))
+		even := !slices.ContainsFunc(sets, func(t trait) bool { return len(t.values) != len(a.values) })
+		recoded := otherNumbering(a.values, b.values) && (len(sets) == 2 || !cut) ||
+			disjointWords(a.values, b.values) && even && (!cut || isBoolean(a.values[0]) || isBoolean(b.values[0]))
+		if respelt(a.values, b.values) || recoded && !c.summary.dealt {
+			return found(0, "%s is %s at %s, but %s at %s; if these stand for the same classes, recode the files alike",
+				c.title(), quoteList(a.values), a.sites, quoteList(b.values), b.sites)
+		}
+	}
+	return finding{}
+}
+
+func otherCoding(c *comparedColumn) finding {
+	if c.isLabel {
+		return finding{}
+	}
+	for a, b := range c.rivalCodings() {
+		var shared string
+		if len(without(a.values, b.values)) == len(a.values) {
+			shared = ", so they share none of its categories"
+		}
+		if respelt(a.values, b.values) || !c.byClass && (otherNumbering(a.values, b.values) || disjointWords(a.values, b.values)) {
+			return found(0, "%s is %s at %s, but %s at %s%s; if these stand for the same things, recode the files alike",
+				c.title(), quoteList(a.values), a.sites, quoteList(b.values), b.sites, shared)
+		}
+	}
+	return finding{}
+}
+
+// otherScale finds two groups of peers with a gap between their numbers. Another unit shifts
+// the logarithms and keeps their spread. The smaller the shift, the clearer the gap must be.
+func otherScale(c *comparedColumn) finding {
+	for k := 1; k < len(c.profile.scales); k++ {
+		a, b := c.profile.scales[k-1], c.profile.scales[k]
+		gap, narrow, wide := b.low-a.high, min(a.high-a.low, b.high-b.low), max(a.high-a.low, b.high-b.low)
+		ratio := sizeOf(float64(b.low+b.high-a.low-a.high) / 2)
+		alike := !c.byClass && wide <= 2*narrow+2
+		if !(2*gap >= wide && (ratio >= 50 || alike && ratio >= 8) || alike && !c.isLabel && ratio >= 2.2 && gap >= 2*wide) {
+			continue
+		}
+		remedy := "if their units differ, convert the files to one"
+		commas := slices.DeleteFunc(c.summary.traits.of(decimalTrait), func(t trait) bool { return t.values[0] != "," })
+		if len(commas) > 0 && commas[0].rows < c.summary.rows && 500 < ratio && ratio < 2000 {
+			remedy = fmt.Sprintf("their decimal marks may differ, as a comma was found only at %s; give every peer its Options.Decimal", commas[0].sites)
+		}
+		return found(0, "%s is about %s times larger at %s than at %s; %s", c.title(), roughly(ratio), b.sites, a.sites, remedy)
+	}
+	return finding{}
+}
+
+// roughly writes a number with two significant digits, or as the power of ten that is near it.
+func roughly(v float64) string {
+	if power := math.Round(math.Log10(v)); math.Abs(math.Log10(v)-power) < 0.07 {
+		v = math.Pow(10, power)
+	}
+	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(v, 'g', 2, 64), 64) // it fails only by returning infinity
+	return formatNumber(rounded)
+}
+
+func otherUnit(c *comparedColumn) finding {
+	units := c.profile.traits.of(unitTrait)
+	for _, other := range units {
+		if first := units[0]; !strings.EqualFold(first.values[0], other.values[0]) {
+			return found(0, "%s is in %s at %s, but in %s at %s; convert the files to one unit",
+				c.title(), quote(first.values[0]), first.sites, quote(other.values[0]), other.sites)
+		}
+	}
+	return finding{}
+}
+
+// chanceOfLacking returns about how likely it is that one of some peers lacks, by chance alone,
+// what the given share of other rows has. With no such peer it is 1.
+func chanceOfLacking(share float64, peers, rows int) float64 {
+	if peers <= 0 {
+		return 1
+	}
+	return float64(peers) * math.Pow(1-min(share, 1), float64(rows)/float64(peers))
+}
+
+// minusOneAtSome finds -1 as the only negative number at some peers, while others have none.
+func minusOneAtSome(c *comparedColumn) finding {
+	const likelyShare = 0.2 // of the rows that have a code for "unknown", where there is one
+	traits, all := c.profile.traits, c.summary.profiled
+	users, blank := traits.with(minusOneTrait), traits.with(blankTrait)
+	others, otherRows := all.peers-users.peers-blank.peers, all.rows-users.rows-blank.rows
+	if users.peers == 0 || users.peers > others || traits.with(negativeTrait).peers > 0 || c.byClass ||
+		chanceOfLacking(likelyShare, others, otherRows) > 0.01 || otherCoding(c).text != "" {
+		return finding{}
+	}
+	remedy := "remove those rows"
+	if c.summary.format == formatTable {
+		remedy = fmt.Sprintf("set Options.Missing to %q there", c.reference()+"=-1")
+	}
+	return found(0, "%s has -1 only at %s, and no negative number elsewhere; if it stands for a missing value, %s", c.title(), users, remedy)
+}
+
+func (c *comparedColumn) reference() string {
+	return layout{header: c.summary.header}.reference(column{name: c.name, number: c.number})
+}
+
+func blankAtSome(c *comparedColumn) finding {
+	blank := c.profile.traits.with(blankTrait)
+	if c.cells == 0 || chanceOfLacking(float64(c.cells)/float64(c.summary.rows-blank.rows), blank.peers, blank.rows) > 1e-6 {
+		return finding{}
+	}
+	return found(0, "%s has no value at %s, so only the other peers' rows show its effect; fill it in there, or leave it out with Options.Drop on every peer", c.title(), blank)
+}
+
+// otherIndexBase finds LIBSVM files that count their features from 0 beside files that count
+// from 1: dense rows that are shifted by one, or an index 0 that is common at some peers only.
+func (s *Summary) otherIndexBase() string {
+	const message = "the LIBSVM indices seem shifted by one: they start at 0 at %s, but at 1 at %s; renumber the files alike"
+	fromZero := s.traits.with(fromZeroTrait)
+	spans := s.traits.of(indicesTrait)
+	for _, a := range spans {
+		for _, b := range spans {
+			last, _ := strconv.Atoi(a.values[1]) // zero if it is malformed
+			if a.values[0] == "0" && b.values[0] == "1" && b.values[1] == strconv.Itoa(last+1) && len(spans) == 2 {
+				return fmt.Sprintf(message, a.sites, b.sites)
+			}
+		}
+	}
+	others := sites{peers: s.profiled.peers - fromZero.peers, rows: s.profiled.rows - fromZero.rows}
+	share := float64(s.traits.with(zeroIndexTrait).rows) / float64(fromZero.rows)
+	if fromZero.peers == 0 || s.dealtByClass() || chanceOfLacking(share/2, others.peers, others.rows) > 1e-3 {
+		return ""
+	}
+	// The peers that were named first are at hand, and some of them are usually among the others.
+	for _, o := range s.profiled.first {
+		if !slices.Contains(fromZero.first, o) {
+			others.first = append(others.first, o)
+		}
+	}
+	if len(others.first) == 0 {
+		return fmt.Sprintf(message, fromZero, count(others.peers, "other peer"))
+	}
+	return fmt.Sprintf(message, fromZero, others)
+}

@@ -1,0 +1,214 @@
+package dataset
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"reflect"
+	"strings"
+	"testing"
+
+	"github.com/ppgnode/ppgnode/internal/testenv"
+)
+
+// findings returns the warnings about files and peers, one a line.
+func findings(t *testing.T, tables ...*Table) string {
+	t.Helper()
+	return strings.Join(testenv.Must(merge(tables...)).Findings(), "\n")
+}
+
+func wantFinding(t *testing.T, name, got string, want ...string) {
+	t.Helper()
+	if len(want) == 0 && got != "" || strings.Contains(got, "\n") {
+		t.Errorf("%s: a false alarm in %q", name, got)
+	}
+	for _, part := range want {
+		if !strings.Contains(got, part) {
+			t.Errorf("%s: %q lacks %q", name, got, part)
+		}
+	}
+}
+
+// A cells function draws the cell of row i.
+type cells func(i int, r *rand.Rand) string
+
+func among(values ...string) cells {
+	return func(i int, _ *rand.Rand) string { return values[i%len(values)] }
+}
+
+func between(low, high float64, format string) cells {
+	return func(_ int, r *rand.Rand) string { return fmt.Sprintf(format, low+(high-low)*r.Float64()) }
+}
+
+func skewed(median float64) cells {
+	return func(_ int, r *rand.Rand) string { return fmt.Sprintf("%.4g", median*math.Exp(r.NormFloat64())) }
+}
+
+// everyTenth puts a code into every tenth row.
+func (c cells) everyTenth(code string) cells {
+	return func(i int, r *rand.Rand) string {
+		if i%10 == 3 {
+			return code
+		}
+		return c(i, r)
+	}
+}
+
+// site returns 60 rows with the column c and the label y.
+func site(seed int, c, y cells) string {
+	r := rand.New(rand.NewPCG(uint64(seed), 7))
+	return "c,age,y\n" + lines(60, func(i int) string { return fmt.Sprintf("%s,%d,%s", c(i, r), 20+r.IntN(60), y(i, r)) })
+}
+
+var binary01, weights = among("0", "1"), between(55, 105, "%.1f")
+
+func TestRulesForOneFile(t *testing.T) {
+	count := func(from, step int) cells {
+		return func(i int, r *rand.Rand) string { return fmt.Sprint(from + step*i + r.IntN(step)) }
+	}
+	for name, c := range map[string]struct {
+		cells cells
+		o     Options
+		want  []string
+	}{
+		"-999":             {weights.everyTenth("-999"), Options{}, []string{`"c=-999"`}},
+		"-1":               {weights.everyTenth("-1.0"), Options{}, []string{`"c=-1"`}},
+		"9999":             {weights.everyTenth("9999"), Options{}, []string{`"c=9999"`}},
+		"9":                {among("1", "2", "3").everyTenth("9"), Options{}, []string{`"c=9"`}},
+		"declared":         {weights.everyTenth("-999.00"), Options{Missing: []string{"-999"}}, nil},
+		"a true 99":        {between(20, 98, "%.0f").everyTenth("99"), Options{}, nil},
+		"three levels":     {among("-1", "0", "1"), Options{}, nil},
+		"ids":              {count(1001, 1), Options{}, []string{"counts the rows"}},
+		"dealt ids":        {count(1001, 16), Options{}, []string{"counts the rows"}},
+		"shuffled ids":     {func(i int, _ *rand.Rand) string { return fmt.Sprint(i * 37 % 60) }, Options{}, []string{"counts the rows"}},
+		"prices":           {between(1e5, 9e5, "%.0f"), Options{}, nil},
+		"times":            {count(1760000000, 3), Options{}, nil},
+		"times in float32": {count(1760000000, 3), Options{Float32: true}, []string{"Options.Float32", "128"}},
+		"years in float32": {between(2000, 2003, "%.0f"), Options{Float32: true}, nil},
+		"thousands":        {among("1.854", "970", "12.300"), Options{}, []string{"line 2", "Options.Decimal"}},
+		"three decimals":   {between(1, 9, "%.3f"), Options{}, nil},
+		"postcodes":        {among("02134", "10001", "94110"), Options{}, []string{"leading zeros"}},
+		"months":           {among("01", "02", "11"), Options{}, nil},
+		"merged codes":     {among("1.1", "1.10"), Options{Categorical: []string{"c"}}, []string{`"1.1" and "1.10"`}},
+		"whole codes":      {among("1", "1.0", "2"), Options{Categorical: []string{"c"}}, nil},
+		"errors":           {weights.everyTenth("#REF!"), Options{}, []string{"line 5", "spreadsheet errors"}},
+		"NA a code":        {among("EU", "NA", "APAC"), Options{}, []string{"line 3", "Options.NotMissing"}},
+		"NA missing":       {among("YES", "NA", "NO"), Options{}, nil},
+		"two units":        {func(i int, _ *rand.Rand) string { return fmt.Sprint(60+i%8, []string{" kg", " lb"}[i%2]) }, Options{}, []string{"amounts with units"}},
+		"doses":            {among("10mg", "20mg", "40mg"), Options{}, nil},
+		"comment":          {among("east", "west").everyTenth("#east"), Options{}, []string{`"#east"`}},
+	} {
+		wantFinding(t, name, findings(t, read(t, site(1, c.cells, binary01), c.o)), c.want...)
+	}
+}
+
+func TestRulesAcrossPeers(t *testing.T) {
+	// Peers p0 and p2 have the usual cells, and p1 the odd ones.
+	for name, c := range map[string]struct {
+		usual, odd, usualLabel, oddLabel cells
+		want                             string
+	}{
+		"metres":         {between(150, 195, "%.0f"), between(1.5, 1.95, "%.2f"), nil, nil, "about 100 times"},
+		"inches":         {between(150, 195, "%.0f"), between(59, 77, "%.0f"), nil, nil, "times larger"},
+		"months":         {between(25, 80, "%.1f"), between(300, 960, "%.1f"), nil, nil, "times larger"},
+		"thousands":      {skewed(40), skewed(40000), nil, nil, "times larger"},
+		"currencies":     {between(1, 90, "$%.2f"), between(1, 90, "€%.2f"), nil, nil, `"€"`},
+		"words":          {among("Female", "Male"), among("F", "M"), nil, nil, "share none"},
+		"language":       {among("left", "right"), among("links", "rechts"), nil, nil, "share none"},
+		"one spelling":   {among("smoker", "non-smoker"), among("smoker", "nonsmoker"), nil, nil, `"nonsmoker"`},
+		"codes":          {binary01, among("1", "2"), nil, nil, `"1", "2"`},
+		"four codes":     {among("0", "1", "2", "3"), among("1", "2", "3", "4"), nil, nil, "recode"},
+		"signs":          {binary01, among("-1", "1"), nil, nil, "recode"},
+		"unknown":        {binary01, binary01.everyTenth("-1"), nil, nil, `"c=-1"`},
+		"empty":          {weights, among(""), nil, nil, "has no value"},
+		"label from 1":   {weights, weights, binary01, among("1", "2"), `label "y"`},
+		"label signs":    {weights, weights, binary01, among("-1", "+1"), `label "y"`},
+		"label words":    {weights, weights, among("no", "yes"), among("N", "Y"), `label "y"`},
+		"label's unit":   {weights, weights, between(2.5, 4.5, "%.2f"), between(2500, 4500, "%.0f"), `label "y"`},
+		"older":          {between(20, 40, "%.0f"), between(60, 90, "%.0f"), nil, nil, ""},
+		"children":       {between(1, 12, "%.0f"), between(65, 95, "%.0f"), nil, nil, ""},
+		"own name":       {among("north"), among("south"), nil, nil, ""},
+		"own size":       {among("40"), among("4000"), nil, nil, ""},
+		"another ward":   {among("east", "west", "icu"), among("east", "west", "north"), nil, nil, ""},
+		"boolean's case": {among("true", "false"), among("TRUE", "FALSE"), nil, nil, ""},
+		"more classes":   {weights, weights, binary01, among("0", "1", "2"), ""},
+		"by class":       {between(1, 2, "%.2f"), between(15, 30, "%.1f"), among("0"), among("1"), ""},
+	} {
+		if c.usualLabel == nil {
+			c.usualLabel, c.oddLabel = binary01, binary01
+		}
+		a, b := read(t, site(1, c.usual, c.usualLabel), Options{}), read(t, site(2, c.odd, c.oddLabel), Options{})
+		got := findings(t, a, b, read(t, site(3, c.usual, c.usualLabel), Options{}))
+		if c.want == "" {
+			wantFinding(t, name, got)
+		} else {
+			wantFinding(t, name, got, c.want, `"p1"`)
+		}
+	}
+}
+
+func TestSparseRowsFromAnotherIndexBase(t *testing.T) {
+	from := func(base int) *Table {
+		return read(t, lines(200, func(i int) string { return fmt.Sprintf("%d %d:1 %d:1", i%2, base+i%5, base+5+i%97) }), Options{})
+	}
+	wantFinding(t, "shifted", findings(t, from(1), from(0), from(1)), "shifted by one", `0 at peer "p1"`, `"p2"`)
+	wantFinding(t, "alike", findings(t, from(0), from(0)))
+}
+
+func TestMergedSummaryIsBoundedAndFreeOfOrder(t *testing.T) {
+	var summaries []*Summary
+	for k := range 12 {
+		c := []cells{weights, weights.everyTenth("-999"), skewed(1e6), among(""), among("0", "1").everyTenth("-1"), among("1", "2")}[k%6]
+		summaries = append(summaries, read(t, site(k, c, among("0", fmt.Sprint(1+k))), Options{}).Summarize(fmt.Sprint("p", k)))
+	}
+	var forwards, backwards Summary
+	for k := range summaries {
+		testenv.Check(t, forwards.Merge(summaries[k]))
+		testenv.Check(t, backwards.Merge(summaries[len(summaries)-1-k]))
+	}
+	once := testenv.Must(forwards.MarshalBinary())
+	if !reflect.DeepEqual(once, testenv.Must(backwards.MarshalBinary())) {
+		t.Error("the order of merging shows")
+	}
+	table := read(t, site(0, weights, binary01), Options{})
+	var sizes []int
+	for k := range 5000 {
+		testenv.Check(t, forwards.Merge(table.Summarize(fmt.Sprint("q", k))))
+		if k == 499 || k == 4999 {
+			sizes = append(sizes, len(testenv.Must(forwards.MarshalBinary())))
+		}
+	}
+	if sizes[1] > sizes[0]+32 { // only counts grow, by their digits
+		t.Errorf("500 peers take %d bytes, and 5,000 take %d", sizes[0], sizes[1])
+	}
+}
+
+// Parts of one file never disagree, however they are dealt.
+func TestPublicFilesRaiseNoFalseAlarm(t *testing.T) {
+	for name, o := range map[string]Options{
+		"Sacramentorealestatetransactions.csv": {Label: "price", Drop: []string{"street", "sale_date"}},
+		"agaricus.txt.test":                    {}, "a9a.t": {}, "cpusmall": {}, "heart_scale": {}, "housing_scale": {},
+		"bike_day.csv": {Drop: []string{"instant", "dteday"}},
+		"penguins.csv": {Label: "species"}, "processed.cleveland.data": {}, "processed.hungarian.data": {},
+		"processed.switzerland.data": {}, "processed.va.data": {}, "spambase.data": {}, "winequality-red.csv": {},
+	} {
+		table := testenv.Must(Read(testenv.Data(t, name), o))
+		classes := !testenv.Must(merge(table)).manyLabels && name != "cpusmall"
+		for _, by := range splitModes {
+			for _, parts := range []int{1, 2, 3, 4, 8, 16} {
+				all := new(Summary)
+				for k, rows := range testenv.Must(Split(table, parts, SplitOptions{By: by, Seed: uint64(parts)})) {
+					part := table.Subset(rows)
+					part.dealt = false // as if it had been written out and read again
+					testenv.Check(t, all.Merge(part.summarize(fmt.Sprint("p", k), classes)))
+				}
+				wantFinding(t, fmt.Sprint(name, " in ", parts, " by ", by), strings.Join(all.Findings(), "\n"))
+			}
+		}
+	}
+	var hospitals []*Table
+	for _, name := range []string{"cleveland", "hungarian", "switzerland", "va"} {
+		hospitals = append(hospitals, testenv.Must(Read(testenv.Data(t, "processed."+name+".data"), Options{})))
+	}
+	wantFinding(t, "the four hospitals", findings(t, hospitals...))
+}
