@@ -53,7 +53,7 @@ func newRoot(out *console) *cobra.Command {
 	}
 	out.bind(root.PersistentFlags())
 	for _, command := range []func(*console) *cobra.Command{
-		newDemo, newInit, newCheck, newRun, newSim, newSolve, newStatus, newPredict, newExport,
+		newDemo, newInit, newCheck, newRun, newSim, newSolve, newStatus, newRetire, newPredict, newExport,
 		newSplit, newGenerate, newID, newDevices, newPaper, newVersion,
 	} {
 		root.AddCommand(command(out))

@@ -60,6 +60,7 @@ var phrases = map[string]string{
 
 	`select the device "cpu"`:     "use --device cpu",
 	"the GPUs with cuda.Survey":   "the GPUs with `ppgnode devices`",
+	"with node.Retire":            "with `ppgnode retire`",
 	"node.Identity returns one":   "`ppgnode id --state DIR` prints a peer's",
 	"every peer's Job.Allow":      "every peer's job file",
 	"the Job of":                  "the job file of",
