@@ -14,7 +14,7 @@ import (
 
 // An ending brings all peers to one outcome, in two phases as Paxos does. First the leader
 // proposes it, and every peer of the generation stores it. Only then does the leader commit
-// it, and the peers act on it. A later census finds a stored proposal and proposes it
+// it, and the peers act on it. A later quorum finds a stored proposal and proposes it
 // again, so a crash in the middle cannot leave two peers with different models.
 type ending struct {
 	*env

@@ -107,11 +107,8 @@ func (m *Machine) onCensusTaken(census *answer) {
 		return
 	}
 	m.progress = census.progress
-	// If every peer is needed, no other outcome can have been proposed without those present,
-	// unless they are so few that an operator could have retired them all.
-	unique := m.config.MinPeers == peers && 2*counted >= v.roster.size(peers) && m.ending.recallAt == Never
 	switch {
-	case census.accepted != nil && (enough || unique) && !census.accepted.outcome.outdated(v.roster):
+	case census.accepted != nil && enough && !census.accepted.outcome.outdated(v.roster):
 		m.ending.propose(census.accepted.outcome)
 	case !enough:
 		m.surveyor.askAll(&ask{purpose: forWaiting}, func(*answer) {})

@@ -132,6 +132,22 @@ func TestStandbyGivesAMinorityNoQuorum(t *testing.T) {
 	}
 }
 
+// The leader's partner loses its disk, and then finishes a job of two with a newcomer.
+func TestProposalNeedsAQuorumThoughEveryPeerIsNeeded(t *testing.T) {
+	s := midJob(t, Rules{Peers: 2})
+	s.blocked = func(_, _ ID, m *Message) bool { return m.ask != nil && m.ask.purpose == forPropose }
+	leader := s.find("a proposal", func(m *Machine) bool { return m.ending.accepted != nil })
+	s.cutOff(leader)
+	partner := s.hosts[1-leader.self.ID]
+	partner.kill()
+	partner.disk = nil
+	partner.start()
+	s.add().start()
+	if s.runFor(time.Minute); partner.outcome == nil || leader.outcome != nil {
+		t.Errorf("exactly one side should finish: %s", s.report())
+	}
+}
+
 func TestNamesakesAreNeverTakenForEachOther(t *testing.T) {
 	s := scene{newWorld(1, Rules{Peers: 3}, 3), t}
 	s.add()
