@@ -37,14 +37,12 @@ func (v *view) pairs() (links []pair) {
 	return links
 }
 
-// chooseDetour returns nil if all the view's own links are among those found, and none is
-// doubted. Otherwise it takes those that are, and any others that it needs to join all peers.
-func (v *view) chooseDetour(found []pair, doubted map[pair]bool) (detour []pair) {
+// chooseDetour takes those of the links found that are the view's own and not doubted, and any
+// others that it needs to join all peers.
+func (v *view) chooseDetour(found []pair, findings map[pair]finding) (detour []pair) {
 	n := len(v.present)
-	sound := slices.DeleteFunc(slices.Clone(found), func(link pair) bool { return doubted[link] || !v.linked(link) })
-	if v.links == nil && len(sound) == n*(n-1)/2 || v.links != nil && len(sound) == len(v.links.Edges()) {
-		return nil
-	}
+	undoubted := slices.DeleteFunc(slices.Clone(found), func(link pair) bool { return findings[link] == doubted })
+	sound := slices.DeleteFunc(slices.Clone(undoubted), func(link pair) bool { return !v.linked(link) })
 	parts, degree := components{}, map[ID]int{}
 	for _, link := range sound {
 		if n <= allPairs || max(degree[link[0]], degree[link[1]]) < detourDegree {
@@ -54,7 +52,6 @@ func (v *view) chooseDetour(found []pair, doubted map[pair]bool) (detour []pair)
 			degree[link[1]]++
 		}
 	}
-	undoubted := slices.DeleteFunc(slices.Clone(found), func(link pair) bool { return doubted[link] })
 	for _, link := range slices.Concat(sound, undoubted, found) {
 		if v.has(link[0]) && v.has(link[1]) && parts.join(link) {
 			detour = append(detour, link)

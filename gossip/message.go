@@ -37,7 +37,7 @@ const (
 	kindLeave
 	kindOutcome
 	kindRelease // everyone has the outcome
-	kindLink    // a search has found that it works
+	kindLink    // what a search has found of one
 	kinds
 )
 
@@ -77,7 +77,7 @@ type Message struct {
 type extra struct {
 	theirs  generation // refuse and link: the sender's own
 	settled bool       // refuse: no census of theirs will come
-	doubted bool       // link: one of its ends has found it unreliable
+	finding finding
 	link    pair
 
 	members []Member

@@ -1,6 +1,7 @@
 package gossip
 
 import (
+	"maps"
 	"slices"
 )
 
@@ -30,9 +31,14 @@ func (m *Machine) searching() *search {
 	return m.reach.search
 }
 
-// doubts reports whether the link to a peer has failed more than once. It may then pass a
-// probe, and yet lose long messages.
-func (r *reach) doubts(peer ID) bool { return r.silences[peer] > 1 }
+// heardFrom is the finding for a link on which a probe or its answer has come. One that has failed
+// more than once may pass those, and yet lose long messages.
+func (r *reach) heardFrom(peer ID) finding {
+	if r.silences[peer] > 1 {
+		return doubted
+	}
+	return working
+}
 
 // knownPeers lists those that this peer has reached before, as far as it remembers.
 func (m *Machine) knownPeers() []ID {
@@ -92,7 +98,8 @@ func (m *Machine) onCallAnswered(from ID, call request) {
 
 func (m *Machine) joinSearch(gen generation) *search {
 	m.enter(gen, nil, 0)
-	m.reaching().search = newSearch(&m.env, m.members.roster, m.knownPeers())
+	known := slices.AppendSeq(m.knownPeers(), maps.Keys(m.reach.silences))
+	m.reach.search = newSearch(&m.env, m.members.roster, known)
 	return m.reach.search
 }
 
@@ -112,7 +119,7 @@ func (m *Machine) onSearchProbe(from ID, probe request) {
 	case s == nil || probe.gen != m.gen:
 		return
 	}
-	s.onProbe(from, probe.number, m.reach.doubts(from))
+	s.onProbe(from, probe.number, m.reach.heardFrom(from))
 	if !s.root {
 		m.election.alarm = Never
 		m.election.setAlarm(2 * m.config.Patience) // in case the root dies
@@ -121,8 +128,11 @@ func (m *Machine) onSearchProbe(from ID, probe request) {
 
 func (m *Machine) onLink(from ID, report *Message) {
 	if s := m.searching(); s != nil && report.theirs == m.gen && m.phase < finished {
-		own := report.link == pairOf(from, m.config.Self.ID)
-		s.onLink(report.link, report.doubted || own && m.reach.doubts(from))
+		f := report.finding
+		if report.link == pairOf(from, m.config.Self.ID) {
+			f = max(f, m.reach.heardFrom(from))
+		}
+		s.onLink(report.link, f)
 	}
 }
 

@@ -127,3 +127,20 @@ func TestPeerThatReturnsIsNamedOnceAndKeepsItsLinks(t *testing.T) {
 		t.Errorf("the log is\n%s", log)
 	}
 }
+
+func TestNeedlessSearchKeepsTheTopology(t *testing.T) {
+	for _, n := range []int{5, allPairs + 8} {
+		s := scene{newWorld(1, Rules{Peers: n, Options: ppg.Options{Tol: 1e-3}}, 1), t}
+		s.hasty = true
+		s.startAll()
+		h := s.find("the start", func(m *Machine) bool { return m.phase == running && len(m.view.present) == n })
+		h.call(h.machine, func() {
+			h.machine.now = s.now
+			h.machine.leadSearch()
+		})
+		if s.until("a new start", func() bool { return h.machine.phase == running }); h.machine.view.links != nil {
+			t.Errorf("%d peers have a detour of %d links", n, len(h.machine.view.detour))
+		}
+		s.ends(ppg.Converged)
+	}
+}

@@ -23,6 +23,16 @@ type pair [2]ID
 
 func pairOf(a, b ID) pair { return pair{min(a, b), max(a, b)} }
 
+// A finding is what a search knows of a link. Of two, the greater holds.
+type finding uint8
+
+const (
+	untried    finding = iota
+	unanswered         // reported only where the search does not try every link
+	working
+	doubted // it passes probes, but has failed one of its ends more than once
+)
+
 // A search finds out which peers can reach which. It follows evidence that a link is broken:
 // one peer has found another silent, and a third gets an answer from it straight away.
 //
@@ -37,12 +47,11 @@ func pairOf(a, b ID) pair { return pair{min(a, b), max(a, b)} }
 type search struct {
 	*env
 	targets []ID   // to which this peer passes probes
+	sampled bool   // they are not all the others
 	round   uint64 // the latest seen
 	parent  ID     // from which that round came first
 
-	// links has those found, and whether either end doubts each. Only the root keeps them from
-	// round to round.
-	links map[pair]bool
+	links map[pair]finding // only the root keeps them from round to round
 
 	root  bool          // the rest is for the root alone
 	fresh bool          // the round has brought news
@@ -50,12 +59,13 @@ type search struct {
 	due   time.Duration // its end, or Never
 }
 
-// newSearch returns a peer's part in the search of its generation. known lists peers that it
-// has reached before.
+// newSearch returns a peer's part in the search of its generation. known lists the peers that
+// it must try in any case.
 func newSearch(e *env, roster *Roster, known []ID) *search {
 	all := roster.view(viewKey{}, &e.config.Rules)
 	targets := slices.Clone(all.present)
-	if len(targets) > allPairs {
+	sampled := len(targets) > allPairs
+	if sampled {
 		targets = slices.Clone(known)
 		for k := range uint64(sampledLinks) {
 			roll := draw.Mix(draw.Mix(e.config.Boot, uint64(e.gen.counter)), k)
@@ -67,7 +77,7 @@ func newSearch(e *env, roster *Roster, known []ID) *search {
 		slices.Sort(targets)
 	}
 	targets = slices.DeleteFunc(slices.Compact(targets), func(id ID) bool { return id == e.config.Self.ID })
-	return &search{env: e, targets: targets, links: map[pair]bool{}, due: Never}
+	return &search{env: e, targets: targets, sampled: sampled, links: map[pair]finding{}, due: Never}
 }
 
 func (s *search) deadline() time.Duration {
@@ -90,9 +100,17 @@ func (s *search) startRound(pause time.Duration) {
 	s.pass(s.round+1, s.config.Self.ID)
 }
 
+// pass starts a round at this peer, and says which probes of the last had no answer.
 func (s *search) pass(round uint64, from ID) {
+	previous, reported := s.links, s.sampled && s.round > 0
+	if !s.root {
+		s.links = map[pair]finding{}
+	}
 	s.round, s.parent = round, from
 	for _, target := range s.targets {
+		if link := pairOf(s.config.Self.ID, target); reported && previous[link] < working {
+			s.onLink(link, unanswered)
+		}
 		if target != from {
 			s.reply(target, kindProbe, request{s.gen, topicSearch, round})
 		}
@@ -100,28 +118,26 @@ func (s *search) pass(round uint64, from ID) {
 }
 
 // onProbe answers a probe, and passes it on if it is the first of its round.
-func (s *search) onProbe(from ID, round uint64, doubted bool) {
-	s.report(from, pairOf(from, s.config.Self.ID), doubted)
+func (s *search) onProbe(from ID, round uint64, f finding) {
+	s.report(from, pairOf(from, s.config.Self.ID), f)
 	if round > s.round && !s.root {
-		clear(s.links)
 		s.pass(round, from)
 	}
 }
 
-func (s *search) report(to ID, link pair, doubted bool) {
-	s.send(to, &Message{kind: kindLink, extra: &extra{theirs: s.gen, link: link, doubted: doubted}})
+func (s *search) report(to ID, link pair, f finding) {
+	s.send(to, &Message{kind: kindLink, extra: &extra{theirs: s.gen, link: link, finding: f}})
 }
 
-// onLink takes the proof of a link a step nearer to the root. It does so once a round, since the
-// way back is a circle if the root has restarted and joined its own search.
-func (s *search) onLink(link pair, doubted bool) {
-	before, known := s.links[link]
-	if known && (before || !doubted) {
+// onLink takes a finding a step nearer to the root. It does so once a round, since the way back
+// is a circle if the root has restarted and joined its own search.
+func (s *search) onLink(link pair, f finding) {
+	if f <= s.links[link] {
 		return
 	}
-	s.links[link], s.fresh = doubted, true
+	s.links[link], s.fresh = f, true
 	if !s.root {
-		s.report(s.parent, link, doubted)
+		s.report(s.parent, link, f)
 	}
 }
 
@@ -134,7 +150,9 @@ func (s *search) endRound(roster *Roster) (key viewKey, done bool) {
 		return key, false
 	}
 	found := slices.SortedFunc(maps.Keys(s.links), func(a, b pair) int { return cmp.Or(cmp.Compare(a[0], b[0]), cmp.Compare(a[1], b[1])) })
-	found = slices.DeleteFunc(found, func(link pair) bool { return !roster.active(link[0]) || !roster.active(link[1]) })
+	found = slices.DeleteFunc(found, func(link pair) bool {
+		return s.links[link] < working || !roster.active(link[0]) || !roster.active(link[1])
+	})
 	parts := components{}
 	for _, link := range found {
 		parts.join(link)
@@ -148,8 +166,24 @@ func (s *search) endRound(roster *Roster) (key viewKey, done bool) {
 		s.startRound(2 * s.pause)
 		return viewKey{}, false
 	}
-	key.detour = roster.view(key, &s.config.Rules).chooseDetour(found, s.links)
+	if v := roster.view(key, &s.config.Rules); s.findsFault(v) {
+		key.detour = v.chooseDetour(found, s.links)
+	}
 	return key, true
+}
+
+// findsFault reports whether any of a view's links is in doubt. If none is, the peer that was
+// found silent has merely come back in time for the first call.
+func (s *search) findsFault(v *view) bool {
+	if !s.sampled {
+		return slices.ContainsFunc(v.pairs(), func(link pair) bool { return s.links[link] != working })
+	}
+	for link, f := range s.links {
+		if f != working && v.linked(link) {
+			return true
+		}
+	}
+	return false
 }
 
 // components is a union-find structure. A peer that is not in the map is its own component's name.

@@ -19,7 +19,7 @@ func (m *Message) codeExtra(c *coder) {
 	case kindLink:
 		filled(c, &m.extra).theirs.code(c)
 		m.link.code(c)
-		c.bool(&m.doubted)
+		codeInt(c, &m.finding, uint64(doubted))
 	case kindEvict:
 		codeText(c, &filled(c, &m.extra).reason)
 	case kindOutcome:
