@@ -177,7 +177,7 @@ func (a *agreed) pose(spec Spec) (err error) {
 	r := newPenalty(spec, a.plan)
 	a.penalty = r
 	a.problem = ppg.Problem{
-		Dim: a.dim(), R: r, Separable: a.shared != nil, Start: a.start,
+		Dim: a.dim(), R: r, Separable: a.shared != nil, Start: a.start, Kinked: !spec.smooth(),
 		Step:     a.firstStep(spec, r),
 		ThinStep: a.thinStep(spec, r),
 		// Past this the prox ignores its argument, and a lone peer's step would grow for ever.
