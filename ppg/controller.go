@@ -26,6 +26,7 @@ type Controller struct {
 	token      *Token
 	verdict    Verdict
 	checkFirst bool
+	path       pathMemory
 
 	// For laps in a fixed order.
 	tours     int // drawn so far, or maxTours + 1 once they have been given up
@@ -84,7 +85,7 @@ func (c *Controller) Next() Step {
 		return Step{Survey: Agreement(c.own.source, c.question, c.agreed)}
 	case starting:
 		if problem.Advance != nil && c.own.source != nil {
-			return Step{Survey: c.resumePath(c.weighed)}
+			return Step{Survey: c.resumePath()}
 		}
 		return Step{Survey: &Survey{Query{Kind: queryWeigh}, c.weighed}}
 	case lapping:
@@ -178,6 +179,7 @@ func (c *Controller) agreed(plan []byte, err error) *Survey {
 		c.end(Verdict{Status: Failed, Reason: err.Error()})
 		return nil
 	}
+	c.path = pathMemory{} // its solutions are in another plan's variables
 	return &Survey{Query{Kind: queryBuild, Data: plan}, c.weighed}
 }
 

@@ -60,10 +60,10 @@ func (p *Participant) Answer(q Query, w *Workspace) (Reply, error) {
 		return p.peer.weigh()
 	case p.peer == nil:
 		return Reply{}, errMalformed
-	case q.Kind == queryProgress:
-		return Reply{Data: blob.AppendFloats(nil, p.peer.progress)}, nil
+	case q.Kind == queryProgress && p.peer.path != nil:
+		return Reply{Data: blob.AppendFloats(nil, p.peer.path.progress)}, nil
 	case q.Kind == queryAdvance:
-		return Reply{}, p.advance(q.Args)
+		return p.advance(q.Args)
 	}
 	return p.peer.Answer(q, w)
 }

@@ -36,9 +36,9 @@ type Peer struct {
 	// What the last visit saw, for the step rule: x, and ∇f_i(x) plus g_i's subgradient.
 	lastX, lastU []float64
 
-	progress  []float64 // along the problem's path, as of the last move or a checkpoint
-	inflation float64   // of the point that a check judges
-	testimony Testimony // of the check in progress
+	path      *pathState // nil unless the problem has a path
+	inflation float64    // of the point that a check judges
+	testimony Testimony  // of the check in progress
 	history   history
 	roundoff  []float64 // what the peer has rounded off Rho·Z since its last visit; nil if it never has
 }
@@ -49,6 +49,9 @@ func NewPeer(problem *Problem, i int, options Options) *Peer {
 	vectors := make([]float64, 3*d)
 	p := &Peer{problem: problem, term: problem.Terms[i], relax: 1, z: vectors[:d], lastX: vectors[d : 2*d], lastU: vectors[2*d:]}
 	p.inflation = problem.inflation(options)
+	if problem.Advance != nil {
+		p.path = new(pathState)
+	}
 	p.term.Weight = cmp.Or(p.term.Weight, 1)
 	if !usesPrivate(problem, options) {
 		p.term.Private = nil
@@ -86,6 +89,7 @@ func (p *Peer) Visit(t *Token, w *Workspace) {
 	if len(t.Weights) > 0 {
 		p.history.mix(t.Weights, p.z, p.roundoff, w.v)
 	}
+	p.makeJump()
 	if p.roundoff != nil {
 		simd.Axpy(1/t.Rho, p.roundoff, t.Z)
 		clear(p.roundoff)
@@ -191,8 +195,8 @@ func (p *Peer) startAt(x []float64) {
 // State returns a copy of everything that a warm start needs.
 func (p *Peer) State() []float64 {
 	state := slices.Concat([]float64{p.alpha, float64(p.changes), p.weight}, p.z, p.lastX, p.lastU)
-	if p.problem.Advance != nil {
-		state = slices.Concat(state, []float64{float64(len(p.progress))}, p.progress)
+	if p.path != nil {
+		state = slices.Concat(state, []float64{float64(len(p.path.progress))}, p.path.progress)
 	}
 	if s := p.stateful(); s != nil {
 		state = append(state, s.State()...)
@@ -213,9 +217,9 @@ func (p *Peer) Restore(state []float64) bool {
 	for _, vector := range [][]float64{p.z, p.lastX, p.lastU} {
 		state = state[copy(vector, state):]
 	}
-	if p.problem.Advance != nil && len(state) > 0 && state[0] >= 0 && state[0] < float64(len(state)) {
+	if p.path != nil && len(state) > 0 && state[0] >= 0 && state[0] < float64(len(state)) {
 		end := 1 + int(state[0])
-		p.progress, state = slices.Clone(state[1:end]), state[end:]
+		p.path.progress, state = slices.Clone(state[1:end]), state[end:]
 	}
 	if s := p.stateful(); s != nil {
 		s.Restore(state)

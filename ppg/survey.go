@@ -154,6 +154,7 @@ func (p *Peer) weigh() (Reply, error) {
 // rebuild gives the peer its weight and, if it is new, its step.
 func (p *Peer) rebuild(totalWeight, alpha float64) Reply {
 	p.weight, p.history, p.roundoff = p.term.Weight/totalWeight, history{}, nil
+	p.makeJump()
 	if p.alpha == 0 {
 		p.alpha = alpha
 		p.startAt(p.problem.Start)
@@ -165,6 +166,9 @@ func (p *Peer) rebuild(totalWeight, alpha float64) Reply {
 // then w_i/α_i.
 func (p *Peer) Share() []float64 {
 	share := slices.Concat(p.z, []float64{1})
+	if p.path != nil {
+		floats.Add(share[:len(p.path.jump)], p.path.jump)
+	}
 	floats.Scale(p.weight/p.alpha, share)
 	p.clearPrivate(share)
 	floats.Sub(share[:len(p.roundoff)], p.roundoff)

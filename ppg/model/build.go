@@ -120,7 +120,8 @@ func deal(rows, terms int) [][]int32 {
 
 // term makes one term of rows that [source.encode] gave, now in the metric. folds has each row's, or is nil.
 func (j *Job) term(a *agreed, data accel.Data, folds []int, prox proxOf) ppg.Term {
-	loss := &shardLoss{block: a.lossDim(), weight: totalWeight(data), infers: a.spec.Inference, scoreScale: a.ScoreScale, penalty: a.penalty}
+	loss := &shardLoss{block: a.lossDim(), weight: totalWeight(data), scoreScale: a.ScoreScale, penalty: a.penalty}
+	loss.infers, loss.shrinks = a.spec.Inference, a.shrinks(a.spec)
 	labels, rows := data.Labels, float64(len(data.Labels))
 	if data.Weights != nil {
 		data.Weights = floats.ScaleTo(make([]float64, len(labels)), rows/loss.weight, data.Weights)

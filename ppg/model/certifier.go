@@ -139,7 +139,7 @@ func (a *attempt) prove() ppg.Proof {
 		first = a.solveJointly
 	}
 	return first(free, func() ppg.Proof {
-		affordable := systemSize(inUse, block) <= min(maxSystem, len(a.X)*a.Lap/2)
+		affordable := systemSize(inUse, block) <= min(maxSystem, len(a.X)*(a.Lap-a.plan.Curve.lap())/2)
 		affordable = affordable || a.plan.Refits > 0 // the job has paid as much for its metric
 		switch {
 		case !a.proven() && !a.feasible && a.ties != nil:
@@ -215,6 +215,9 @@ func (a *attempt) askBound(set []int, slopeError float64, then func() ppg.Proof,
 	d := len(a.X)
 	proof := ask(func(sum []float64) ppg.Proof {
 		m := minorant{slope: sum[:d], offset: sum[d], atX: sum[d+1], error: slopeError}
+		if a.plan.shrinks(a.spec) {
+			sum, m.shrunk = sum[:len(sum)-len(shrinkScales)], sum[len(sum)-len(shrinkScales):]
+		}
 		for i, exact := range sum[d+2:] {
 			m.slope[set[i]] = exact
 		}
@@ -239,13 +242,16 @@ func (a *attempt) askBound(set []int, slopeError float64, then func() ppg.Proof,
 // slopeError is how far each number of the summed slope may be off, so that the worst case
 // costs the bound a small part of the tolerance. With l2 it costs the error's square over
 // l2. With pure l1 the whole minorant shrinks by the error over l1, which costs that share
-// of the penalty, and its square times the objective.
+// of the objective, or with the offsets at shrinkScales about that share of the penalty.
 func (a *attempt) slopeError(set []int) float64 {
 	if !a.Rounds || a.ties != nil || !repeatsSet(set, len(a.X)) {
 		return 0
 	}
 	allowed, r := (a.Objective-a.Enough)/20, a.penalty
-	share := min(allowed/r.Value(a.X), math.Sqrt(allowed/a.Objective)) / 4
+	share := allowed / a.Objective
+	if a.plan.shrinks(a.spec) {
+		share = allowed / (r.Value(a.X) + (1-shrinkScales[0])*a.Objective) / 4
+	}
 	limit, softness := 1e200, 0.0
 	for k, l2 := range r.l2 {
 		if l2 > 0 {

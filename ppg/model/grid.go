@@ -98,7 +98,7 @@ func (p *plan) choosePenalties(spec Spec, fit *nullFit) error {
 
 	// With l2, a direction's coefficient is halved where the penalty equals the loss's curvature along it.
 	top := p.Curvature * max(floats.Sum(variances), 10*floats.Max(variances))
-	bottom := p.Curvature * small * min(1, float64(len(variances))/rows) / 4
+	bottom := p.Curvature * small * min(1, float64(len(variances))/rows)
 	if spec.Tune == "l1" {
 		// A coefficient leaves zero where the penalty falls below the loss's slope along it. The slope
 		// that mere noise gives a column is its deviation times that of β, over the root of the rows.

@@ -176,9 +176,17 @@ func (a *agreed) pose(spec Spec) (err error) {
 	}
 	r := newPenalty(spec, a.plan)
 	a.penalty = r
+	weakest := r
+	if a.Folds != nil && spec.Tune == "l2" && a.metric.Scale != nil {
+		// The metric was made for the path's end. Earlier the penalty is huge along small columns, which
+		// should not shorten the step for all.
+		last := spec
+		last.L2 = min(spec.L2, a.Penalties[usualPath-1])
+		weakest = newPenalty(last, a.plan)
+	}
 	a.problem = ppg.Problem{
 		Dim: a.dim(), R: r, Separable: a.shared != nil, Start: a.start, Kinked: !spec.smooth(),
-		Step:     a.firstStep(spec, r),
+		Step:     a.firstStep(spec, weakest),
 		ThinStep: a.thinStep(spec, r),
 		// Past this the prox ignores its argument, and a lone peer's step would grow for ever.
 		MaxStep:   1e3 * float64(a.rows()) / (a.RowNorm * a.Curvature),

@@ -131,7 +131,7 @@ func (s *shardLoss) answerTrial(question []float64, t ppg.Testimony) []float64 {
 	if math.Abs(next.Offset)+floats.Norm(next.Slope, 1) < 1e250 {
 		s.trial, t = next, next.Testimony
 	}
-	return completeMinorant(slices.Concat(t.Slope, []float64{t.Offset}), t.X, free)
+	return append(completeMinorant(slices.Concat(t.Slope, []float64{t.Offset}), t.X, free), s.shrunkOffsets(nil)...)
 }
 
 func moveDuals(rows []dualRow, step []float64) {

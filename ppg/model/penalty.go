@@ -58,13 +58,14 @@ type minorant struct {
 	offset float64
 	// Each number of the slope may be off by error, but atX is the true slope·x.
 	error, atX float64
+	shrunk     []float64 // the offsets at shrinkScales, or nil
 }
 
 // dual returns a lower bound on the minimum of r plus the minorant, taking the free
 // coordinates as zero, and the norm of the slope in those.
 //
 // Where r is pure l1 the minimum is finite only for |slope_k| ≤ l1_k. The minorant is of
-// a function that is never negative, so it may be scaled down until that holds.
+// a function that is never negative, so it may be scaled down until that holds; see shrinkScales.
 //
 // For a slope u, a coordinate adds min_y r_k(y) + u·y. Of that, u·x_k is known exactly, and
 // the rest is concave in u and flat near the solution. So the worse end of u's interval gives
@@ -76,7 +77,7 @@ func (r *penalty) dual(m minorant, x []float64) (lower, leftover float64) {
 			scale = min(scale, r.l1[k]/(math.Abs(u)+m.error))
 		}
 	}
-	lower = -scale * m.offset
+	lower = -m.offsetAt(scale)
 	lever := 0.0
 	if m.error > 0 {
 		lower, lever = lower+scale*m.atX, 1

@@ -30,7 +30,7 @@ const (
 // peer for each. So it waits a lap for each column, or far less if the laps are getting nowhere:
 // the gap is still wide, or the objective still moves by a hundredth from check to check.
 func (a *agreed) refitter(spec Spec, fill float64) func(ppg.Verdict, int) []byte {
-	price, before := float64(a.width())/float64(a.blocks()), math.Inf(1)
+	price, before := float64(a.width())/float64(a.classes()), math.Inf(1)
 	outliers := spec.resistsOutliers() // a copy of the Spec would be much of a simulated peer's memory
 	return func(v ppg.Verdict, lap int) []byte {
 		due := price

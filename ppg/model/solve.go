@@ -61,7 +61,7 @@ func (s *source) buildAlone(plan []byte) (*ppg.Problem, error) {
 	if err != nil {
 		return nil, err
 	}
-	if a.Refits > 0 || a.Folds != nil {
+	if a.Refits > 0 {
 		return s.build(a, 1, sharedProx)
 	}
 	if spec := a.spec; spec.structured() || spec.Split == SplitGradient || spec.Split == SplitRows {
@@ -70,7 +70,7 @@ func (s *source) buildAlone(plan []byte) (*ppg.Problem, error) {
 	// One pass of dual ascent nearly solves the prox while α·|a_j|²·ℓ'' is below the number of rows.
 	onePass := float64(a.rows()) / (a.RowNorm * a.Curvature)
 	l2 := a.penalty.l2[:a.width()]
-	wellConditioned := onePass*slices.Min(l2) >= 1
+	wellConditioned := onePass*slices.Min(l2) >= 1 && a.Folds == nil
 	problem, err := s.build(a, 1, func(loss *shardLoss) ppg.Proximable {
 		whole := wholeShard{loss, accel.Effort{Passes: 1, Tolerance: 0.1}}
 		if wellConditioned {
@@ -88,7 +88,23 @@ func (s *source) buildAlone(plan []byte) (*ppg.Problem, error) {
 	if wellConditioned {
 		problem.MaxStep = onePass
 	}
+	if a.Folds != nil {
+		keepSteps(problem, onePass)
+	}
 	return problem, nil
+}
+
+// keepSteps lets every later problem of a path start from the step that a single pass keeps up with.
+func keepSteps(problem *ppg.Problem, onePass float64) {
+	advance := problem.Advance
+	problem.Advance = func(progress []float64) *ppg.Problem {
+		next := advance(progress)
+		if next != nil {
+			next.Step, next.MaxStep = min(onePass, 5*next.Step), 1e3*onePass
+			keepSteps(next, onePass)
+		}
+		return next
+	}
 }
 
 // loneShard is a wholeShard that is a problem's only term. The step rule balances the

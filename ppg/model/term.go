@@ -19,6 +19,7 @@ type shardLoss struct {
 	weight  float64     // of all its rows, as the user gave them; the classes' weights are relative
 	folds   *shardFolds // nil unless the plan has folds
 	infers  bool        // the job has Spec.Inference
+	shrinks bool        // see [plan.shrinks]
 	// scoreScale is the size of a score's error that the kinked losses treat as small.
 	scoreScale float64
 	penalty    *penalty

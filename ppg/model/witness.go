@@ -22,7 +22,8 @@ const (
 	askCurvature
 	// askRepair goes on with S and a step on S. It returns the slope and the offset that
 	// the minorant would have after the step, and that slope times x. If S is small, the slope
-	// on S follows again. So the first copy of the slope may be rounded.
+	// on S follows again. So the first copy of the slope may be rounded. Last come
+	// any [shardLoss.shrunkOffsets].
 	askRepair
 	// askDiagonal returns the slope and the diagonal of H.
 	askDiagonal
@@ -136,7 +137,7 @@ func (s *shardLoss) answerOnSet(kind float64, question []float64, t ppg.Testimon
 				answer[len(t.Slope)] += s.repair(c, s.part(direction, c), s.part(answer, c))
 			}
 		}
-		answer = completeMinorant(answer, t.X, set)
+		answer = append(completeMinorant(answer, t.X, set), s.shrunkOffsets(direction)...)
 	}
 	return answer
 }
