@@ -31,7 +31,8 @@ var deals = []string{"random", "contiguous", "label", "dirichlet", "unequal"}
 // choices are what the shell offers for a flag, or for a command's own flag of that name.
 var choices = map[string][]string{
 	"problem":         {"linear", "network-lasso", "matrix-completion", "network-utility"},
-	"loss":            {"hinge", "squared-hinge", "logistic", "squared", "huber", "quantile", "poisson"},
+	"loss":            {"hinge", "squared-hinge", "logistic", "softmax", "squared", "huber", "quantile", "poisson", "gamma"},
+	"tune":            {"l1", "l2"},
 	"split":           {"shard", "gradient", "rows"},
 	"method":          {"sppg", "ppg"},
 	"order":           {"tour", "uniform", "shuffle"},
