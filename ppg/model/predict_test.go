@@ -198,6 +198,22 @@ func TestSampleModelOpensWhole(t *testing.T) {
 	}
 }
 
+// The sample of format 2 has an exposure, a reference level, sites and a table.
+func TestSampleModelOfFormat2(t *testing.T) {
+	const sample = "testdata/model-v2.json"
+	m, saved := testenv.Must(Load(sample)), filepath.Join(t.TempDir(), "model.json")
+	testenv.Check(t, m.Save(saved))
+	if got := fileText(t, saved); got != fileText(t, sample) {
+		t.Errorf("loading and saving changed the file to\n%s", got)
+	}
+	table := testenv.Must(dataset.Read(scratchFile(t, "arm,years\ndrug,2\nusual,3\n"), dataset.Options{Schema: m.Schema}))
+	p, _, err := m.PredictAt(m.Sites[1].Name, table)
+	testenv.Check(t, err)
+	intercept := m.Sites[1].Intercepts[0]
+	wantNear(t, "the reference level's mean", p.Value(0), 2*math.Exp(intercept), 1e-14)
+	wantNear(t, "another level's mean", p.Value(1), 3*math.Exp(intercept+m.Coefficients[1]), 1e-14)
+}
+
 func fileText(t *testing.T, path string) string {
 	t.Helper()
 	text, err := os.ReadFile(path)
