@@ -2,6 +2,7 @@ package dataset
 
 import (
 	"flag"
+	"fmt"
 	"io"
 	"math"
 	"os"
@@ -81,4 +82,17 @@ func liblinearReading(b *testing.B, program, path string) float64 {
 		}
 	}
 	return best
+}
+
+// BenchmarkReadSurvey reads a narrow table of codes, words and measurements, which gives the
+// rules in rules.go the most to do.
+func BenchmarkReadSurvey(b *testing.B) {
+	path := save(b, "id,sex,smoker,grade,ward,age,weight,y\n"+lines(16**benchRows, func(i int) string {
+		return fmt.Sprintf("%d,%d,%d,%d,%s,%d,%.1f,%d", i, i%2, i/3%2, i%9+1, []string{"east", "west", "north"}[i%3], 18+i%82, 50+float64(i%613)/10, i/7%2)
+	}))
+	for b.Loop() {
+		table := testenv.Must(Read(path, Options{}))
+		_, _, err := table.Encode(testenv.Must(table.Summarize("").Schema(classify)))
+		testenv.Check(b, err)
+	}
 }

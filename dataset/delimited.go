@@ -138,7 +138,10 @@ func (p *tableParser) parse(c chunk, b *block) error {
 
 func (p *tableParser) parseRow(cells [][]byte, line int, b *block) error {
 	r := &b.rows
-	for j, source := range p.sources[:r.Width] {
+	start := len(r.Dense)
+	r.Dense = slices.Grow(r.Dense, r.Width)[:start+r.Width]
+	row := r.Dense[start:]
+	for j, source := range p.sources[:len(row)] {
 		value := p.value(cells[source], j, b, line)
 		if p.single && !math.IsNaN(value) {
 			var fits bool
@@ -147,7 +150,7 @@ func (p *tableParser) parseRow(cells [][]byte, line int, b *block) error {
 				return lineError(line, "%s in column %s is too large for Options.Float32", quote(cells[source]), quote(p.columns[j].name))
 			}
 		}
-		r.Dense = append(r.Dense, value)
+		row[j] = value
 	}
 	label := math.NaN()
 	if source := p.labelSource(); source != absent {
@@ -168,7 +171,7 @@ func (p *tableParser) parseRow(cells [][]byte, line int, b *block) error {
 		b.emptyRow = cmp.Or(b.emptyRow, line)
 	}
 	r.N++
-	if p.roles != (roleColumns{}) {
+	if p.roles.any() {
 		return p.parseRoles(cells, line, r)
 	}
 	return nil

@@ -135,11 +135,11 @@ func (t *Table) values(j int) iter.Seq[float64] {
 	}
 }
 
-// countValues returns the rows of each stored value of column j, or of the label. It gives
-// up, with nil, once there are more values than the limit.
-func (t *Table) countValues(j, limit int) map[float64]int {
+// countValues returns how often each value occurs. It gives up, with nil, once there are
+// more different ones than the limit.
+func countValues(values iter.Seq[float64], limit int) map[float64]int {
 	counts := map[float64]int{}
-	for v := range t.values(j) {
+	for v := range values {
 		counts[v]++
 		if len(counts) > limit {
 			return nil

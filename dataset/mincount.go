@@ -58,7 +58,7 @@ func (t *Table) vet(o SummaryOptions, naming bool) error {
 		if len(c.words) == 0 {
 			continue
 		}
-		counts := t.countValues(j, math.MaxInt)
+		counts := countValues(t.values(j), math.MaxInt)
 		reasons = append(reasons, t.rareValues(c, counts, c.title(), "category", naming)...)
 		width += max(len(counts), 1) - 1
 		if (o.ReferenceCoding || len(o.Reference) > 0) && !whole {
@@ -67,7 +67,7 @@ func (t *Table) vet(o SummaryOptions, naming bool) error {
 		whole = false
 	}
 	if o.Classify && t.rows.Labels != nil {
-		counts := t.countValues(absent, math.MaxInt)
+		counts := countValues(t.values(absent), math.MaxInt)
 		reasons = append(reasons, t.rareValues(t.label, counts, labelName(t.format, t.label.name), "class", naming)...)
 		if len(o.Positive) == 0 {
 			classes = len(counts)

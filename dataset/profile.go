@@ -6,7 +6,6 @@ import (
 	"math"
 	"slices"
 	"strconv"
-	"strings"
 )
 
 const (
@@ -17,6 +16,8 @@ const (
 	commonRows = 4
 	// maxCodes is the most values that a column may have for peers to compare them.
 	maxCodes = 16
+	// sampledRows is about how many rows of a large table show what a column is like.
+	sampledRows = 1024
 	// Wider tables, and wider or sparse LIBSVM rows, are not compared column by column.
 	maxProfiledColumns, maxProfiledIndex = 1024, 64
 )
@@ -90,7 +91,7 @@ type profiler struct {
 }
 
 // compare fills in the summary's comparison and its columns' profiles.
-func (s *Summary) compare(t *Table, classes bool) {
+func (s *Summary) compare(t *Table) {
 	p := profiler{t, sites{[]origin{s.origin}, 1, t.Len()}}
 	s.traits = p.fileTraits()
 	for j, c := range t.columns {
@@ -103,14 +104,14 @@ func (s *Summary) compare(t *Table, classes bool) {
 	}
 	s.profiled, s.dealt = p.own, t.dealt
 	if t.rows.Labels != nil {
-		s.label.profile = p.profile(absent, t.label, classes && !s.manyLabels)
+		s.label.profile = p.profile(absent, s.label)
 	}
 	if t.format == formatLIBSVM {
 		s.traits = s.traits.plus(p.indexTraits())
 		s.indexed = p.indexedProfiles()
 	} else if len(t.columns) <= maxProfiledColumns {
-		for j, c := range t.columns {
-			s.columns[j].profile = s.columns[j].profile.plus(p.profile(j, c, len(c.words) > 0))
+		for j, c := range s.columns {
+			s.columns[j].profile = c.profile.plus(p.profile(j, c))
 		}
 	}
 }
@@ -152,34 +153,32 @@ func (s *Summary) recordDialect(schema *Schema) {
 	schema.Missing = slices.Compact(schema.Missing)
 }
 
-// profile describes column j, or the label. If it is discrete, its values are sent anyway.
-func (p profiler) profile(j int, c column, discrete bool) profile {
-	t := p.table
-	counts := t.countValues(j, maxCodes)
+// profile describes column j, or the label, of which c is the summary.
+func (p profiler) profile(j int, c columnSummary) profile {
+	keyed := p.table.keys != nil // other keys rightly have other categories
 	switch {
-	case counts != nil && len(counts) == 0:
+	case c.cells == 0:
 		return profile{traits: traits{p.trait(blankTrait)}}
-	case t.keys != nil && (discrete || len(c.words) > 0): // other keys rightly have other categories
-		return profile{}
-	case counts != nil && (discrete || t.keys == nil && p.usualCodes(counts)):
-		var values []string
-		for v := range counts {
-			value := c.spell(v)
-			if isBoolean(value) {
-				value = strings.ToLower(value)
-			}
-			values = append(values, value)
-		}
-		slices.SortFunc(values, compareValues)
-		own := profile{traits: traits{p.trait(valuesTrait, slices.Compact(values)...)}}
-		if !discrete {
-			own.traits = append(own.traits, p.signs(j)...)
-		}
-		return own
-	case len(c.words) > 0:
+	case len(c.values) > 0 && len(c.values) <= maxCodes && !keyed:
+		return profile{traits: traits{p.valuesTrait(c.values)}}
+	case c.text:
 		return profile{}
 	}
-	return profile{p.signs(j), p.scales(j)}
+	counts := countValues(p.sample(j, sampledRows), maxCodes)
+	if keyed || !p.usualCodes(counts) {
+		return profile{p.signs(j), p.scales(j)}
+	}
+	var codes []string
+	for v := range counts {
+		codes = append(codes, formatNumber(v))
+	}
+	return profile{traits: append(traits{p.valuesTrait(codes)}, p.signs(j)...)}
+}
+
+func (p profiler) valuesTrait(values []string) trait {
+	values = lowerBooleans(values)
+	slices.SortFunc(values, compareValues)
+	return p.trait(valuesTrait, slices.Compact(values)...)
 }
 
 // usualCodes reports whether a numeric column holds small whole numbers, none of them rare.
@@ -189,12 +188,12 @@ func (p profiler) usualCodes(counts map[float64]int) bool {
 			return false
 		}
 	}
-	return true
+	return len(counts) > 0
 }
 
 func (p profiler) signs(j int) traits {
 	minusOnes := 0
-	for v := range p.sample(j, 4096) {
+	for v := range p.sample(j, sampledRows) {
 		if v < 0 && v != -1 {
 			return traits{p.trait(negativeTrait)}
 		}

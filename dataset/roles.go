@@ -29,6 +29,10 @@ type roleColumn struct {
 
 type roleColumns [roleCount]roleColumn
 
+func (c *roleColumns) any() bool {
+	return c[weightsRole].name != "" || c[offsetRole].name != "" || c[exposureRole].name != ""
+}
+
 func (o Options) roles() [roleCount]string { return [roleCount]string{o.Weights, o.Offset, o.Exposure} }
 
 func (s *Schema) roles() [roleCount]*Column {

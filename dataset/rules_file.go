@@ -229,7 +229,7 @@ func amountsAsCategories(c *storedColumn) finding {
 // wordsThatNeverRepeat finds ids in a file that is too short for them to be refused.
 func wordsThatNeverRepeat(c *storedColumn) finding {
 	if !c.categorical() || len(c.words) < c.table.Len() || c.table.Len() < 2*enoughRows ||
-		len(c.table.countValues(c.index, math.MaxInt)) < c.table.Len() {
+		len(countValues(c.table.values(c.index), math.MaxInt)) < c.table.Len() {
 		return finding{}
 	}
 	return found(c.line, "no two rows share a category of %s; if it is an id, leave it out with Options.Drop, as categories are sent to all peers", c.title())

@@ -3,7 +3,6 @@ package dataset
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"math"
 	"path/filepath"
 	"slices"
@@ -115,7 +114,7 @@ func (t *Table) summarize(peer string, classes bool) *Summary {
 		s.manyLabels, s.label.values = true, nil
 		s.labelMin, s.labelMax = roundOutwards(s.labelMin, s.labelMax)
 	}
-	s.compare(t, classes)
+	s.compare(t)
 	return s
 }
 
@@ -132,12 +131,12 @@ func (s *Summary) summarizeColumns(t *Table) {
 	type total struct {
 		cells int
 		sum   runningSum
-		words map[string]bool
+		used  []bool // by code
 	}
 	totals := make([]total, len(t.columns))
 	for j, c := range t.columns {
 		if len(c.words) > 0 {
-			totals[j].words = map[string]bool{}
+			totals[j].used = make([]bool, len(c.words))
 		}
 	}
 	for i := range t.Len() {
@@ -147,8 +146,8 @@ func (s *Summary) summarizeColumns(t *Table) {
 				continue
 			}
 			total.cells++
-			if total.words != nil {
-				total.words[t.columns[j].words[int(v)]] = true
+			if total.used != nil {
+				total.used[int(v)] = true
 			} else {
 				total.sum.add(v)
 			}
@@ -157,7 +156,13 @@ func (s *Summary) summarizeColumns(t *Table) {
 	s.columns = make([]columnSummary, len(totals))
 	for j, total := range totals {
 		s.columns[j] = s.describe(t.columns[j], total.cells)
-		s.columns[j].sum, s.columns[j].values = total.sum.exact(), slices.Sorted(maps.Keys(total.words))
+		s.columns[j].sum = total.sum.exact()
+		for code, used := range total.used {
+			if used {
+				s.columns[j].values = append(s.columns[j].values, t.columns[j].words[code])
+			}
+		}
+		slices.Sort(s.columns[j].values)
 	}
 }
 

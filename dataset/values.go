@@ -52,17 +52,24 @@ func isBoolean(word string) bool {
 	return len(word) <= len("false") && slices.Contains([]string{"true", "false", "yes", "no"}, strings.ToLower(word))
 }
 
+// lowerBooleans returns a copy of the values with the booleans in lower case.
+func lowerBooleans(values []string) []string {
+	lowered := slices.Clone(values)
+	for k, value := range values {
+		if isBoolean(value) {
+			lowered[k] = strings.ToLower(value)
+		}
+	}
+	return lowered
+}
+
 // foldBooleans returns the values in order. If a boolean is among them in two letter cases,
 // all booleans are put in lower case.
 func foldBooleans(values []string) (sorted []string, folded bool) {
-	sorted = slices.Clone(values)
-	for k, value := range values {
-		if isBoolean(value) {
-			sorted[k] = strings.ToLower(value)
-		}
-	}
+	sorted = lowerBooleans(values)
 	slices.SortFunc(sorted, compareValues)
-	if sorted = slices.Compact(sorted); len(sorted) < len(values) {
+	sorted = slices.Compact(sorted)
+	if len(sorted) < len(values) {
 		return sorted, true
 	}
 	return slices.SortedFunc(slices.Values(values), compareValues), false
