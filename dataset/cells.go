@@ -45,6 +45,11 @@ func (d delimiter) skipPadding(text []byte, i int) int {
 // length. encoding/csv has neither padded quotes nor runs of blanks, and
 // allocates for every record.
 func (d delimiter) split(text []byte, cells [][]byte) ([][]byte, int, error) {
+	if d != ' ' {
+		if plain, length := d.splitPlain(text, cells); length > 0 {
+			return plain, length, nil
+		}
+	}
 	cells = cells[:0]
 	for i := 0; ; i++ {
 		if len(cells) == maxColumns {
@@ -76,6 +81,33 @@ func (d delimiter) split(text []byte, cells [][]byte) ([][]byte, int, error) {
 			return cells, i + 1, nil
 		}
 	}
+}
+
+// splitPlain is split for the usual record: one that fits in cells, and has no quote and nothing
+// to trim. For any other it returns the length zero.
+func (d delimiter) splitPlain(text []byte, cells [][]byte) ([][]byte, int) {
+	cells = cells[:min(cap(cells), maxColumns)]
+	n, start := 0, 0
+	for i, c := range text {
+		if c != byte(d) && int8(c) > '"' { // ASCII, and above the blanks and the quote
+			continue
+		}
+		if c != byte(d) && c != '\n' {
+			if c == '"' || i == start || text[i+1] == byte(d) || text[i+1] == '\n' {
+				break
+			}
+			continue
+		}
+		if n == len(cells) {
+			break
+		}
+		cells[n] = text[start:i]
+		n, start = n+1, i+1
+		if c == '\n' {
+			return cells[:n], start
+		}
+	}
+	return nil, 0
 }
 
 // unquote returns the content and length of the quoted cell that starts text.
