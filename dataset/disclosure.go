@@ -45,6 +45,86 @@ func (t *Table) Explanation() (lines []string) {
 	return lines
 }
 
+// Exposures names the columns that single out a few rows: by a rare category or class, or by
+// being zero, missing or the same in all other rows. The sums that a peer sends for such a column
+// are sums over those few. The text is for the site itself, and is never sent.
+func (t *Table) Exposures(classify bool) []string {
+	const shown = 8
+	few := max(commonRows, t.minCount)
+	var titles []string
+	note := func(title string, rows int) {
+		if 0 < rows && rows < few {
+			titles = append(titles, fmt.Sprintf("%s (%s)", title, t.countRows(rows)))
+		}
+	}
+	rarest := func(j int) int {
+		least := math.MaxInt
+		for _, rows := range t.countWeighed(j) {
+			least = min(least, max(rows, 1))
+		}
+		return least
+	}
+	for j, rows := range t.oddRows() {
+		c := t.column(j)
+		if len(c.words) > 0 {
+			rows = rarest(j)
+		}
+		note(columnTitle(t.format, c.name, false), rows)
+	}
+	if classify && t.rows.Labels != nil {
+		note(labelName(t.format, t.label.name), rarest(absent))
+	}
+	if titles == nil {
+		return nil
+	}
+	if more := len(titles) - shown; more > 0 {
+		titles = append(titles[:shown], fmt.Sprintf("and %d more", more))
+	}
+	return []string{"a few rows stand out in " + strings.Join(titles, ", ") +
+		", so the sums that are sent could show those rows; merge rare values, or leave the columns out with Options.Drop"}
+}
+
+// oddRows returns, for each feature, the rows with weight that it sets apart: those that differ
+// from its usual value, or all that have a value if they are few.
+func (t *Table) oddRows() []int {
+	odd := make([]int, t.rows.Width)
+	if r := t.rows; r.storage() == sparse {
+		for i := range r.N {
+			for e := r.Start[i]; e < r.Start[i+1] && t.weighed(i); e++ {
+				odd[r.Index[e]]++
+			}
+		}
+		return odd
+	}
+	for j := range odd {
+		// Boyer and Moore's vote finds the value that most rows have, if there is one.
+		usual, lead := 0.0, 0
+		for v := range t.values(j) {
+			if lead == 0 {
+				usual = v
+			}
+			if v == usual {
+				lead++
+			} else {
+				lead--
+			}
+		}
+		filled := 0
+		for i := range t.Len() {
+			if v := t.cell(i, j); !math.IsNaN(v) && t.weighed(i) {
+				filled++
+				if v != usual {
+					odd[j]++
+				}
+			}
+		}
+		if filled < max(commonRows, t.minCount) {
+			odd[j] = filled
+		}
+	}
+	return odd
+}
+
 // Disclosure puts into words all that one table's summary tells the other peers. No list is
 // shortened, and no text is cut.
 func (s *Summary) Disclosure() []string {
@@ -117,6 +197,9 @@ func (ts traits) disclosure() (facts []string) {
 			fromZeroTrait:  "the indices start at 0",
 			zeroIndexTrait: "index 0 is in " + count(t.rows, "row"),
 			indicesTrait:   "the rows are dense, with the first and last index ",
+			fewZerosTrait:  "a few are zero",
+			manyZerosTrait: "many are zero",
+			sortedTrait:    "the rows are sorted by it",
 		}[t.kind] + quoteAll(t.values)
 		if t.kind == findingTrait {
 			fact = "the warning, with its line: " + t.values[0]

@@ -87,6 +87,20 @@ func (t *Table) storedColumns() []*storedColumn {
 	return columns
 }
 
+// leadingFeatures returns the features of a narrow, dense LIBSVM file that [Table.storedColumns]
+// leaves out, as they are in its first rows.
+func (t *Table) leadingFeatures() (columns []*storedColumn) {
+	if t.format != formatLIBSVM || t.rows.Dense == nil || t.rows.Width > maxProfiledIndex {
+		return nil
+	}
+	head, n := *t, min(t.Len(), sampledRows)
+	head.rows = &Rows{N: n, Width: t.rows.Width, Dense: t.rows.Dense[:n*t.rows.Width]}
+	for j, e := range measureExtents(head.rows.Dense, t.rows.Width) {
+		columns = append(columns, &storedColumn{t.column(j), &head, j, e})
+	}
+	return columns
+}
+
 // column returns a table's column j. A LIBSVM feature is named by its index.
 func (t *Table) column(j int) column {
 	if t.format == formatTable {

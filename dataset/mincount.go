@@ -49,8 +49,8 @@ func (t *Table) vet(o SummaryOptions, naming bool) error {
 	if t.minCount == 0 {
 		return nil
 	}
-	if t.Len() < t.minCount {
-		return t.refusal([]string{"it has only " + count(t.Len(), "row")})
+	if t.weighedRows() < t.minCount {
+		return t.refusal([]string{"it has only " + t.countRows(t.weighedRows())})
 	}
 	var reasons []string
 	width, classes, whole := t.rows.Width, 0, o.KeepFirstWhole
@@ -58,7 +58,7 @@ func (t *Table) vet(o SummaryOptions, naming bool) error {
 		if len(c.words) == 0 {
 			continue
 		}
-		counts := countValues(t.values(j), math.MaxInt)
+		counts := t.countWeighed(j)
 		reasons = append(reasons, t.rareValues(c, counts, c.title(), "category", naming)...)
 		width += max(len(counts), 1) - 1
 		if (o.ReferenceCoding || len(o.Reference) > 0) && !whole {
@@ -67,7 +67,7 @@ func (t *Table) vet(o SummaryOptions, naming bool) error {
 		whole = false
 	}
 	if o.Classify && t.rows.Labels != nil {
-		counts := countValues(t.values(absent), math.MaxInt)
+		counts := t.countWeighed(absent)
 		reasons = append(reasons, t.rareValues(t.label, counts, labelName(t.format, t.label.name), "class", naming)...)
 		if len(o.Positive) == 0 {
 			classes = len(counts)
@@ -76,13 +76,48 @@ func (t *Table) vet(o SummaryOptions, naming bool) error {
 	return t.refusal(append(reasons, t.tooWide(width, classes, o.Intercept)...))
 }
 
+// weighed reports whether row i enters the job's sums. One of weight zero hides no other row.
+func (t *Table) weighed(i int) bool { return t.rows.Weights == nil || t.rows.Weights[i] > 0 }
+
+func (t *Table) weighedRows() (rows int) {
+	for i := range t.Len() {
+		if t.weighed(i) {
+			rows++
+		}
+	}
+	return rows
+}
+
+// countWeighed returns how many rows with weight have each value of column j, or of the label.
+// A value that only rows without weight have is sent too, and so has the count zero.
+func (t *Table) countWeighed(j int) map[float64]int {
+	counts := map[float64]int{}
+	for i := range t.Len() {
+		switch v := t.cell(i, j); {
+		case math.IsNaN(v):
+		case t.weighed(i):
+			counts[v]++
+		default:
+			counts[v] += 0
+		}
+	}
+	return counts
+}
+
+func (t *Table) countRows(rows int) string {
+	if t.rows.Weights != nil {
+		return count(rows, "row") + " with weight"
+	}
+	return count(rows, "row")
+}
+
 // rareValues describes the values of a column that too few rows have.
 func (t *Table) rareValues(c column, counts map[float64]int, title, noun string, naming bool) []string {
 	const shown = 10
 	var rare []string
 	for _, v := range slices.Sorted(maps.Keys(counts)) {
 		if counts[v] < t.minCount {
-			rare = append(rare, fmt.Sprintf("%s in %s", quote(c.spell(v)), count(counts[v], "row")))
+			rare = append(rare, fmt.Sprintf("%s in %s", quote(c.spell(v)), t.countRows(counts[v])))
 		}
 	}
 	if rare == nil {
@@ -106,10 +141,10 @@ func (t *Table) tooWide(width, classes int, intercept bool) []string {
 	if classes > 2 {
 		width *= classes
 	}
-	if t.minCount == 0 || t.Len() >= rowsPerCoefficient*width {
+	if t.minCount == 0 || t.weighedRows() >= rowsPerCoefficient*width {
 		return nil
 	}
-	return []string{fmt.Sprintf("it has %s for %s, and needs %d for each", count(t.Len(), "row"), count(width, "coefficient"), rowsPerCoefficient)}
+	return []string{fmt.Sprintf("it has %s for %s, and needs %d for each", t.countRows(t.weighedRows()), count(width, "coefficient"), rowsPerCoefficient)}
 }
 
 func (t *Table) refusal(reasons []string) error {

@@ -60,6 +60,9 @@ const (
 	maxStep = 1100 * stepsPerDoubling
 )
 
+// farFromZero reports whether the ninth decile is within about 2.4 times the first.
+func (s scale) farFromZero() bool { return s.high-s.low <= 10 }
+
 func stepOf(size float64) int { return int(math.Round(stepsPerDoubling * math.Log2(size))) }
 
 func sizeOf(step float64) float64 { return math.Exp2(step / stepsPerDoubling) }
@@ -69,7 +72,7 @@ func (p profile) plus(o profile) profile {
 	slices.SortFunc(all, func(a, b scale) int { return cmp.Compare(a.low, b.low) })
 	var scales []scale
 	for _, s := range all {
-		if last := len(scales) - 1; last >= 0 && s.low <= scales[last].high+stepsPerDoubling/2 {
+		if last := len(scales) - 1; last >= 0 && s.low <= scales[last].high+1 {
 			scales[last].high, scales[last].sites = max(scales[last].high, s.high), scales[last].plus(s.sites)
 		} else {
 			scales = append(scales, s)
@@ -104,7 +107,7 @@ func (s *Summary) compare(t *Table) {
 	}
 	s.profiled, s.dealt = p.own, t.dealt
 	if t.rows.Labels != nil {
-		s.label.profile = p.profile(absent, s.label)
+		s.label.profile = p.profile(absent, s.label).plus(profile{traits: p.classTraits(s.label)})
 	}
 	if t.format == formatLIBSVM {
 		s.traits = s.traits.plus(p.indexTraits())
@@ -164,15 +167,35 @@ func (p profiler) profile(j int, c columnSummary) profile {
 	case c.text:
 		return profile{}
 	}
+	return p.numbers(j)
+}
+
+// numbers describes a numeric column by its codes, or else by its scale.
+func (p profiler) numbers(j int) profile {
 	counts := countValues(p.sample(j, sampledRows), maxCodes)
-	if keyed || !p.usualCodes(counts) {
-		return profile{p.signs(j), p.scales(j)}
+	if p.table.keys != nil || !p.usualCodes(counts) {
+		scales := p.scales(j)
+		return profile{append(p.signs(j), p.zeros(j, scales)...), scales}
 	}
 	var codes []string
 	for v := range counts {
 		codes = append(codes, formatNumber(v))
 	}
 	return profile{traits: append(traits{p.valuesTrait(codes)}, p.signs(j)...)}
+}
+
+// classTraits tells what the list of a label's classes does not.
+func (p profiler) classTraits(label columnSummary) (own traits) {
+	if label.text || len(label.values) > maxCodes {
+		return nil
+	}
+	if slices.Contains(label.values, "-1") && len(label.values) > 2 {
+		own = p.signs(absent)
+	}
+	if len(label.values) > 1 && slices.IsSorted(p.table.rows.Labels) {
+		own = append(own, p.trait(sortedTrait))
+	}
+	return own
 }
 
 func (p profiler) valuesTrait(values []string) trait {
@@ -208,6 +231,27 @@ func (p profiler) signs(j int) traits {
 		return traits{p.trait(negativeTrait)}
 	}
 	return traits{p.trait(minusOneTrait)}
+}
+
+// zeros notes the zeros of a column whose other numbers keep far from zero.
+func (p profiler) zeros(j int, scales []scale) traits {
+	if len(scales) == 0 || !scales[0].farFromZero() {
+		return nil
+	}
+	zeros, cells := 0, 0
+	for v := range p.sample(j, sampledRows) {
+		cells++
+		if v == 0 {
+			zeros++
+		}
+	}
+	switch {
+	case zeros == 0:
+		return nil
+	case zeros < max(commonRows, p.table.minCount, cells/10):
+		return traits{p.trait(fewZerosTrait)}
+	}
+	return traits{p.trait(manyZerosTrait)}
 }
 
 // sample yields the values in up to about the given number of rows, spread over the table.
@@ -247,7 +291,7 @@ func (p profiler) indexedProfiles() (profiles []profile) {
 	}
 	profiles = make([]profile, t.first, t.first+t.rows.Width)
 	for j := range t.rows.Width {
-		profiles = append(profiles, profile{scales: p.scales(j)})
+		profiles = append(profiles, p.numbers(j))
 	}
 	return profiles
 }

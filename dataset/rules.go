@@ -28,13 +28,19 @@ var (
 		wordsThatNeverRepeat,
 		commentAsCategory,
 	}
-	// peerRules compare the peers' profiles of a column. They are in rules_peers.go.
+	// libsvmRules see the first rows of a narrow, dense LIBSVM file, on which the others are not run.
+	libsvmRules = []func(*storedColumn) finding{
+		missingValueCode,
+	}
+	// peerRules compare the peers' profiles of a column. They are in rules_peers.go and rules_scale.go.
 	peerRules = []func(*comparedColumn) finding{
 		otherLabelCoding,
 		otherCoding,
 		otherScale,
 		otherUnit,
 		minusOneAtSome,
+		nineAtSome,
+		zeroAtSome,
 		blankAtSome,
 	}
 	// jobRules see what the peers have agreed on. They are in rules_job.go.
@@ -110,7 +116,7 @@ func (t *Table) inspect() []finding {
 		return t.findings
 	}
 	columns := t.storedColumns()
-	findings := slices.Concat(t.findings, applyRules(valueRules, columns))
+	findings := slices.Concat(t.findings, applyRules(valueRules, columns), applyRules(libsvmRules, t.leadingFeatures()))
 	if !t.predicting && endsInTotals(columns) {
 		findings = append(findings, found(0, "the last row is the sum of the rows above; if it is a total, remove it"))
 	}

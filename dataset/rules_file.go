@@ -100,11 +100,14 @@ func unitUnlikeTraining(c *spelledColumn) finding {
 
 // missingValueCode finds a code such as -999 at one end of a column, apart from its other values.
 func missingValueCode(c *storedColumn) finding {
-	if !c.numeric() {
+	scaled := c.table.format == formatLIBSVM && c.low == -1 && c.high <= 1 // as svm-scale leaves features
+	if !c.numeric() || scaled {
 		return finding{}
 	}
 	for _, code := range []float64{c.low, c.high} {
-		if text := formatNumber(code); codePattern.MatchString(text) && c.standsApart(code) {
+		text := formatNumber(code)
+		usual := codePattern.MatchString(text)
+		if usual && c.standsApart(code) || !usual && code == c.low && c.loneNegative() {
 			if c.table.format == formatLIBSVM {
 				return found(0, "%s has %s, apart from its other values; if that stands for a missing value, remove those rows", c.title(), text)
 			}
@@ -117,7 +120,7 @@ func missingValueCode(c *storedColumn) finding {
 
 // standsApart compares the rows that hold an extreme value with the rest.
 func (c *storedColumn) standsApart(code float64) bool {
-	rows, others, low, high := 0, 0, math.Inf(1), math.Inf(-1)
+	rows, others, nines, low, high := 0, 0, 0, math.Inf(1), math.Inf(-1)
 	for v := range c.table.values(c.index) {
 		switch {
 		case v == code:
@@ -125,12 +128,17 @@ func (c *storedColumn) standsApart(code float64) bool {
 		case math.Abs(v-code) <= 2 && math.Abs(code) > 2 && v == math.Trunc(v): // a second code, as -8 beside -9
 		default:
 			others, low, high = others+1, min(low, v), max(high, v)
+			if code >= 99 && int64(v)%10 == 9 {
+				nines++
+			}
 		}
 	}
 	gap, spread := max(low-code, code-high), high-low
 	switch {
-	case others < enoughRows || spread == 0:
-		return false
+	case others < enoughRows || spread == 0: // little to compare with, so only the plainest codes count
+		return rows >= commonRows && (code <= -9 || code >= 999) && (others == 0 || gap > math.Abs(code)/2)
+	case code >= 99 && rows > 2 && gap >= 5 && 10*gap > spread && spread >= 20 && 3*nines < others:
+		return true // a heap above a wide range, as 99 among ages, but not among prices that end in 9
 	case math.Abs(code) >= 999:
 		return gap > spread || rows > 1 && code < 0 && low >= 0
 	case rows < 2:
@@ -139,6 +147,23 @@ func (c *storedColumn) standsApart(code float64) bool {
 		return code < -1 || gap > 1 || high >= 20 && rows > 2
 	}
 	return gap > max(spread, math.Abs(code)/4) && (gap > 2*spread || rows > 4)
+}
+
+// loneNegative reports whether the column's least value is a whole number that several rows
+// have, and its only negative one. One of a pair such as -2 and 2 is not counted.
+func (c *storedColumn) loneNegative() bool {
+	if c.low > -2 || c.low != math.Trunc(c.low) || c.high == -c.low || c.high <= 0 {
+		return false
+	}
+	rows := 0
+	for v := range c.table.values(c.index) {
+		if v == c.low {
+			rows++
+		} else if v < 0 {
+			return false
+		}
+	}
+	return rows >= max(3, c.table.minCount) && c.table.Len() >= 2*rows
 }
 
 // rowNumbers finds numeric ids, also in a shard that was dealt some of them: whole numbers

@@ -88,7 +88,7 @@ func otherNumbering(a, b []string) bool {
 		return len(values) > 1
 	}
 	binary := func(values []string) bool {
-		return slices.Contains([]string{"0 1", "1 2", "-1 1", "2 4"}, strings.Join(values, " "))
+		return slices.Contains([]string{"0 1", "1 2", "-1 1", "2 4", "0 100", "0 255"}, strings.Join(values, " "))
 	}
 	return binary(a) && binary(b) || len(a) == len(b) && countsFrom(0, a) && countsFrom(1, b)
 }
@@ -127,8 +127,27 @@ func disjointWords(a, b []string) bool {
 	return !isNumber && few > 1 && many <= few+1 && len(without(a, b)) == len(a)
 }
 
+// opposites are pairs of words that leave room for no third class, in alphabetical order.
+var opposites = []string{
+	"false true", "no yes", "n y", "f t", "neg pos", "negative positive", "absent present", "case control",
+	"alive dead", "died survived", "benign malignant", "abnormal normal", "healthy sick", "fail pass",
+	"failure success", "bad good", "ham spam", "female male", "f m", "man woman",
+}
+
+func areOpposites(values []string) bool {
+	return slices.Contains(opposites, strings.ToLower(strings.Join(values, " ")))
+}
+
+// renamedPair reports whether each set has two words that the other lacks, and those of one
+// are opposites.
+func renamedPair(a, b []string) bool {
+	onlyA, onlyB := without(a, b), without(b, a)
+	return len(onlyA) == 2 && len(onlyB) == 2 && (areOpposites(onlyA) || areOpposites(onlyB))
+}
+
 // otherLabelCoding must tell another coding from shards that are sorted by label. Those share
 // at most the class at which they were cut, and unless they are only two, other classes too.
+// Two are known by their equal sizes and the order of their rows.
 func otherLabelCoding(c *comparedColumn) finding {
 	if !c.isLabel {
 		return finding{}
@@ -137,9 +156,11 @@ func otherLabelCoding(c *comparedColumn) finding {
 	for a, b := range c.rivalCodings() {
 		before := func(x, y trait) bool { return compareValues(x.values[len(x.values)-1], y.values[0]) <= 0 }
 		cut := a.peers == 1 && b.peers == 1 && (before(a, b) || before(b, a))
+		halves := c.profile.traits.with(sortedTrait).peers == 2 && max(a.rows-b.rows, b.rows-a.rows) <= 1
 		even := !slices.ContainsFunc(sets, func(t trait) bool { return len(t.values) != len(a.values) })
-		recoded := otherNumbering(a.values, b.values) && (len(sets) == 2 || !cut) ||
-			disjointWords(a.values, b.values) && even && (!cut || isBoolean(a.values[0]) || isBoolean(b.values[0]))
+		counts := len(c.values) == 0 && len(a.values) > 2 // of a regression, which may well start at 1
+		recoded := otherNumbering(a.values, b.values) && !counts && (!cut || len(sets) == 2 && !halves) ||
+			disjointWords(a.values, b.values) && even && !cut || renamedPair(a.values, b.values)
 		if respelt(a.values, b.values) || recoded && !c.summary.dealt {
 			return found(0, "%s is %s at %s, but %s at %s; if these stand for the same classes, recode the files alike",
 				c.title(), quoteList(a.values), a.sites, quoteList(b.values), b.sites)
@@ -157,42 +178,13 @@ func otherCoding(c *comparedColumn) finding {
 		if len(without(a.values, b.values)) == len(a.values) {
 			shared = ", so they share none of its categories"
 		}
-		if respelt(a.values, b.values) || !c.byClass && (otherNumbering(a.values, b.values) || disjointWords(a.values, b.values)) {
+		recoded := otherNumbering(a.values, b.values) || disjointWords(a.values, b.values) || renamedPair(a.values, b.values)
+		if respelt(a.values, b.values) || recoded && !c.byClass {
 			return found(0, "%s is %s at %s, but %s at %s%s; if these stand for the same things, recode the files alike",
 				c.title(), quoteList(a.values), a.sites, quoteList(b.values), b.sites, shared)
 		}
 	}
 	return finding{}
-}
-
-// otherScale finds two groups of peers with a gap between their numbers. Another unit shifts
-// the logarithms and keeps their spread. The smaller the shift, the clearer the gap must be.
-func otherScale(c *comparedColumn) finding {
-	for k := 1; k < len(c.profile.scales); k++ {
-		a, b := c.profile.scales[k-1], c.profile.scales[k]
-		gap, narrow, wide := b.low-a.high, min(a.high-a.low, b.high-b.low), max(a.high-a.low, b.high-b.low)
-		ratio := sizeOf(float64(b.low+b.high-a.low-a.high) / 2)
-		alike := !c.byClass && wide <= 2*narrow+2
-		if !(2*gap >= wide && (ratio >= 50 || alike && ratio >= 8) || alike && !c.isLabel && ratio >= 2.2 && gap >= 2*wide) {
-			continue
-		}
-		remedy := "if their units differ, convert the files to one"
-		commas := slices.DeleteFunc(c.summary.traits.of(decimalTrait), func(t trait) bool { return t.values[0] != "," })
-		if len(commas) > 0 && commas[0].rows < c.summary.rows && 500 < ratio && ratio < 2000 {
-			remedy = fmt.Sprintf("their decimal marks may differ, as a comma was found only at %s; give every peer its Options.Decimal", commas[0].sites)
-		}
-		return found(0, "%s is about %s times larger at %s than at %s; %s", c.title(), roughly(ratio), b.sites, a.sites, remedy)
-	}
-	return finding{}
-}
-
-// roughly writes a number with two significant digits, or as the power of ten that is near it.
-func roughly(v float64) string {
-	if power := math.Round(math.Log10(v)); math.Abs(math.Log10(v)-power) < 0.07 {
-		v = math.Pow(10, power)
-	}
-	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(v, 'g', 2, 64), 64) // it fails only by returning infinity
-	return formatNumber(rounded)
 }
 
 func otherUnit(c *comparedColumn) finding {
@@ -218,18 +210,73 @@ func chanceOfLacking(share float64, peers, rows int) float64 {
 // minusOneAtSome finds -1 as the only negative number at some peers, while others have none.
 func minusOneAtSome(c *comparedColumn) finding {
 	const likelyShare = 0.2 // of the rows that have a code for "unknown", where there is one
-	traits, all := c.profile.traits, c.summary.profiled
+	traits, all := c.profile.traits, c.compared()
 	users, blank := traits.with(minusOneTrait), traits.with(blankTrait)
 	others, otherRows := all.peers-users.peers-blank.peers, all.rows-users.rows-blank.rows
-	if users.peers == 0 || users.peers > others || traits.with(negativeTrait).peers > 0 || c.byClass ||
+	signs := slices.ContainsFunc(traits.of(valuesTrait), func(t trait) bool { return slices.Equal(t.values, []string{"-1", "1"}) })
+	if users.peers == 0 || traits.with(negativeTrait).peers > 0 || c.byClass || signs ||
 		chanceOfLacking(likelyShare, others, otherRows) > 0.01 || otherCoding(c).text != "" {
 		return finding{}
 	}
-	remedy := "remove those rows"
-	if c.summary.format == formatTable {
-		remedy = fmt.Sprintf("set Options.Missing to %q there", c.reference()+"=-1")
+	return found(0, "%s has -1 only at %s, and no negative number elsewhere; if it stands for a missing value, %s", c.title(), users, c.declareMissing("-1"))
+}
+
+// nineAtSome finds peers at which a column is always 9, while the others have codes up to 5.
+// A file's own rules find longer codes, but 9 alone could be a fact about the site.
+func nineAtSome(c *comparedColumn) finding {
+	var users, others sites
+	for _, t := range c.profile.traits.of(valuesTrait) {
+		switch {
+		case slices.Equal(t.values, []string{"9"}):
+			users = t.sites
+		case len(t.values) > 1 && compareValues(t.values[len(t.values)-1], "5") <= 0:
+			others = others.plus(t.sites)
+		default:
+			return finding{}
+		}
 	}
-	return found(0, "%s has -1 only at %s, and no negative number elsewhere; if it stands for a missing value, %s", c.title(), users, remedy)
+	if users.peers == 0 || others.peers == 0 || c.profile.scales != nil || c.isLabel {
+		return finding{}
+	}
+	return found(0, "%s is always 9 at %s, apart from its codes at %s; if 9 stands for a missing value, %s", c.title(), users, others, c.declareMissing("9"))
+}
+
+// zeroAtSome finds 0 written for "not measured": some peers have it in many rows or in all,
+// and at the others the column keeps far from zero.
+func zeroAtSome(c *comparedColumn) finding {
+	traits, scales := c.profile.traits, c.profile.scales
+	if len(scales) != 1 || !scales[0].farFromZero() || c.byClass || c.isLabel {
+		return finding{}
+	}
+	users := traits.with(manyZerosTrait)
+	others := scales[0].peers - users.peers
+	for _, t := range traits.of(valuesTrait) {
+		if !slices.Equal(t.values, []string{"0"}) {
+			return finding{}
+		}
+		users = users.plus(t.sites)
+	}
+	otherRows := scales[0].rows - traits.with(manyZerosTrait).rows
+	if users.peers == 0 || traits.with(fewZerosTrait).peers > 0 || chanceOfLacking(0.15, others, otherRows) > 0.01 {
+		return finding{}
+	}
+	return found(0, "%s is often or always 0 at %s, but far from 0 elsewhere; if 0 stands for a missing value, %s", c.title(), users, c.declareMissing("0"))
+}
+
+// compared returns the peers that have described the column.
+func (c *comparedColumn) compared() sites {
+	if c.summary.format == formatLIBSVM && !c.isLabel {
+		return c.summary.traits.with(indicesTrait)
+	}
+	return c.summary.profiled
+}
+
+// declareMissing returns the remedy for a code that some peers write for a missing value.
+func (c *comparedColumn) declareMissing(code string) string {
+	if c.summary.format == formatLIBSVM {
+		return "remove those rows"
+	}
+	return fmt.Sprintf("set Options.Missing to %q there", c.reference()+"="+code)
 }
 
 func (c *comparedColumn) reference() string {

@@ -5,6 +5,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 
@@ -75,6 +76,13 @@ func TestRulesForOneFile(t *testing.T) {
 		"-1":               {weights.everyTenth("-1.0"), Options{}, []string{`"c=-1"`}},
 		"9999":             {weights.everyTenth("9999"), Options{}, []string{`"c=9999"`}},
 		"9":                {among("1", "2", "3").everyTenth("9"), Options{}, []string{`"c=9"`}},
+		"-5":               {weights.everyTenth("-5"), Options{}, []string{`"c=-5"`}},
+		"-2":               {among("1", "2", "3").everyTenth("-2"), Options{}, []string{`"c=-2"`}},
+		"only -999":        {among("-999"), Options{}, []string{`"c=-999"`}},
+		"99 among ages":    {between(18, 80, "%.0f").everyTenth("99"), Options{}, []string{`"c=99"`}},
+		"prices in 9":      {among("19", "29", "49", "79", "99"), Options{}, nil},
+		"contrasts":        {among("-2", "0", "2"), Options{}, nil},
+		"a scale from -3":  {among("-3", "-2", "-1", "0", "1"), Options{}, nil},
 		"declared":         {weights.everyTenth("-999.00"), Options{Missing: []string{"-999"}}, nil},
 		"a true 99":        {between(20, 98, "%.0f").everyTenth("99"), Options{}, nil},
 		"three levels":     {among("-1", "0", "1"), Options{}, nil},
@@ -108,31 +116,41 @@ func TestRulesAcrossPeers(t *testing.T) {
 		usual, odd, usualLabel, oddLabel cells
 		want                             string
 	}{
-		"metres":         {between(150, 195, "%.0f"), between(1.5, 1.95, "%.2f"), nil, nil, "about 100 times"},
-		"inches":         {between(150, 195, "%.0f"), between(59, 77, "%.0f"), nil, nil, "times larger"},
-		"months":         {between(25, 80, "%.1f"), between(300, 960, "%.1f"), nil, nil, "times larger"},
-		"thousands":      {skewed(40), skewed(40000), nil, nil, "times larger"},
-		"currencies":     {between(1, 90, "$%.2f"), between(1, 90, "€%.2f"), nil, nil, `"€"`},
-		"words":          {among("Female", "Male"), among("F", "M"), nil, nil, "share none"},
-		"language":       {among("left", "right"), among("links", "rechts"), nil, nil, "share none"},
-		"one spelling":   {among("smoker", "non-smoker"), among("smoker", "nonsmoker"), nil, nil, `"nonsmoker"`},
-		"codes":          {binary01, among("1", "2"), nil, nil, `"1", "2"`},
-		"four codes":     {among("0", "1", "2", "3"), among("1", "2", "3", "4"), nil, nil, "recode"},
-		"signs":          {binary01, among("-1", "1"), nil, nil, "recode"},
-		"unknown":        {binary01, binary01.everyTenth("-1"), nil, nil, `"c=-1"`},
-		"empty":          {weights, among(""), nil, nil, "has no value"},
-		"label from 1":   {weights, weights, binary01, among("1", "2"), `label "y"`},
-		"label signs":    {weights, weights, binary01, among("-1", "+1"), `label "y"`},
-		"label words":    {weights, weights, among("no", "yes"), among("N", "Y"), `label "y"`},
-		"label's unit":   {weights, weights, between(2.5, 4.5, "%.2f"), between(2500, 4500, "%.0f"), `label "y"`},
-		"older":          {between(20, 40, "%.0f"), between(60, 90, "%.0f"), nil, nil, ""},
-		"children":       {between(1, 12, "%.0f"), between(65, 95, "%.0f"), nil, nil, ""},
-		"own name":       {among("north"), among("south"), nil, nil, ""},
-		"own size":       {among("40"), among("4000"), nil, nil, ""},
-		"another ward":   {among("east", "west", "icu"), among("east", "west", "north"), nil, nil, ""},
-		"boolean's case": {among("true", "false"), among("TRUE", "FALSE"), nil, nil, ""},
-		"more classes":   {weights, weights, binary01, among("0", "1", "2"), ""},
-		"by class":       {between(1, 2, "%.2f"), between(15, 30, "%.1f"), among("0"), among("1"), ""},
+		"metres":             {between(150, 195, "%.0f"), between(1.5, 1.95, "%.2f"), nil, nil, "about 100 times"},
+		"inches":             {between(150, 195, "%.0f"), between(59, 77, "%.0f"), nil, nil, "times larger"},
+		"months":             {between(25, 80, "%.1f"), between(300, 960, "%.1f"), nil, nil, "times larger"},
+		"thousands":          {skewed(40), skewed(40000), nil, nil, "times larger"},
+		"currencies":         {between(1, 90, "$%.2f"), between(1, 90, "€%.2f"), nil, nil, `"€"`},
+		"words":              {among("Female", "Male"), among("F", "M"), nil, nil, "share none"},
+		"language":           {among("left", "right"), among("links", "rechts"), nil, nil, "share none"},
+		"one spelling":       {among("smoker", "non-smoker"), among("smoker", "nonsmoker"), nil, nil, `"nonsmoker"`},
+		"codes":              {binary01, among("1", "2"), nil, nil, `"1", "2"`},
+		"four codes":         {among("0", "1", "2", "3"), among("1", "2", "3", "4"), nil, nil, "recode"},
+		"signs":              {binary01, among("-1", "1"), nil, nil, "recode"},
+		"unknown":            {binary01, binary01.everyTenth("-1"), nil, nil, `"c=-1"`},
+		"empty":              {weights, among(""), nil, nil, "has no value"},
+		"label from 1":       {weights, weights, binary01, among("1", "2"), `label "y"`},
+		"label signs":        {weights, weights, binary01, among("-1", "+1"), `label "y"`},
+		"label words":        {weights, weights, among("no", "yes"), among("N", "Y"), `label "y"`},
+		"label's unit":       {weights, weights, between(2.5, 4.5, "%.2f"), between(2500, 4500, "%.0f"), `label "y"`},
+		"kelvins":            {between(2, 25, "%.1f"), between(275, 298, "%.1f"), nil, nil, "times larger"},
+		"whole thousands":    {among("2", "3", "4"), between(2000, 4000, "%.0f"), nil, nil, "about 1000 times"},
+		"zero for unknown":   {weights, weights.everyTenth("0"), nil, nil, `"c=0"`},
+		"always zero":        {weights, among("0"), nil, nil, `"c=0"`},
+		"always nine":        {binary01, among("9"), nil, nil, `"c=9"`},
+		"two of three words": {among("female", "male", "other"), among("woman", "man", "other"), nil, nil, "recode"},
+		"label opposites":    {weights, weights, among("case", "control"), among("sick", "well"), `label "y"`},
+		"label unknown":      {weights, weights, binary01, binary01.everyTenth("-1"), `"y=-1"`},
+		"often none":         {skewed(40), skewed(40).everyTenth("0"), nil, nil, ""},
+		"one sex":            {binary01, among("0"), nil, nil, ""},
+		"older":              {between(20, 40, "%.0f"), between(60, 90, "%.0f"), nil, nil, ""},
+		"children":           {between(1, 12, "%.0f"), between(65, 95, "%.0f"), nil, nil, ""},
+		"own name":           {among("north"), among("south"), nil, nil, ""},
+		"own size":           {among("40"), among("4000"), nil, nil, ""},
+		"another ward":       {among("east", "west", "icu"), among("east", "west", "north"), nil, nil, ""},
+		"boolean's case":     {among("true", "false"), among("TRUE", "FALSE"), nil, nil, ""},
+		"more classes":       {weights, weights, binary01, among("0", "1", "2"), ""},
+		"by class":           {between(1, 2, "%.2f"), between(15, 30, "%.1f"), among("0"), among("1"), ""},
 	} {
 		if c.usualLabel == nil {
 			c.usualLabel, c.oddLabel = binary01, binary01
@@ -145,6 +163,88 @@ func TestRulesAcrossPeers(t *testing.T) {
 			wantFinding(t, name, got, c.want, `"p1"`)
 		}
 	}
+}
+
+func TestTheNameDecidesASmallFactor(t *testing.T) {
+	heavy, young, old := between(121, 231, "%.0f"), between(26, 34, "%.0f"), between(70, 90, "%.0f")
+	for name, c := range map[string]struct {
+		a, b cells
+		want []string
+	}{
+		"body_weight": {weights, heavy, []string{"kilograms and pounds"}},
+		"rent":        {weights, heavy, nil},
+		"reading":     {young, old, []string{"times larger"}},
+		"mother_age":  {young, old, nil},
+		"AGE_years":   {between(1, 5, "%.1f"), old, nil},
+		"child_age":   {between(1, 5, "%.1f"), between(12, 60, "%.1f"), []string{"years and months"}},
+		"longitude":   {between(2.2, 2.4, "%.3f"), between(73, 75, "%.3f"), nil},
+	} {
+		named := func(seed int, c cells) *Table { return read(t, name+site(seed, c, binary01)[1:], Options{}) }
+		wantFinding(t, name, findings(t, named(1, c.a), named(2, c.b)), c.want...)
+	}
+}
+
+func TestThreeClassesCutInTwoAreNoRecoding(t *testing.T) {
+	sorted := func(first, rows int) *Table {
+		return read(t, "c,y\n"+lines(rows, func(i int) string { return fmt.Sprintf("%d.5,%d", i%7, first+2*i/rows) }), Options{})
+	}
+	wantFinding(t, "halves", findings(t, sorted(0, 60), sorted(1, 61)))
+	wantFinding(t, "two sorted files", findings(t, sorted(0, 60), sorted(1, 80)), "recode")
+}
+
+func TestDenseLIBSVMRowsAreComparedLikeTables(t *testing.T) {
+	rows := func(c cells) *Table {
+		r := rand.New(rand.NewPCG(1, 7))
+		return read(t, lines(60, func(i int) string { return fmt.Sprintf("%d 1:%s 2:%s 3:0.5", i/2%2, weights(i, r), c(i, r)) }), Options{})
+	}
+	for want, pair := range map[string][2]cells{
+		"recode":        {binary01, among("1", "2")},
+		"has -1 only":   {binary01, binary01.everyTenth("-1")},
+		"has -999":      {weights, weights.everyTenth("-999")},
+		"or always 0":   {weights, among("0")},
+		"100 times lar": {between(150, 195, "%.0f"), between(1.5, 1.95, "%.2f")},
+	} {
+		wantFinding(t, want, findings(t, rows(pair[0]), rows(pair[1])), want, "feature 2", `"p1"`)
+	}
+}
+
+func TestRowsWithoutWeightHideNobody(t *testing.T) {
+	file := func(weight func(i int) bool) *Table {
+		return read(t, "w,ward,y\n"+lines(60, func(i int) string {
+			return fmt.Sprintf("%d,%s,%d.5", map[bool]int{true: 1}[weight(i)], []string{"east", "west"}[i%2], i%7)
+		}), Options{Weights: "w", MinCount: 5})
+	}
+	testenv.Check(t, file(func(i int) bool { return i < 20 }).Vet(SummaryOptions{}))
+	for want, weight := range map[string]func(i int) bool{
+		"only 1 row with weight":       func(i int) bool { return i == 0 },
+		`"west" in 1 row with weight`:  func(i int) bool { return i%2 == 0 || i == 1 },
+		`"west" in 0 rows with weight`: func(i int) bool { return i%2 == 0 },
+	} {
+		wantFinding(t, want, fmt.Sprint(file(weight).Vet(SummaryOptions{})), want)
+	}
+}
+
+func TestExposuresNameColumnsThatSingleOutRows(t *testing.T) {
+	once := func(usual, odd string) cells {
+		return func(i int, _ *rand.Rand) string { return map[bool]string{false: usual, true: odd}[i == 7] }
+	}
+	for name, c := range map[string]struct {
+		cells, label cells
+		want         []string
+	}{
+		"a flag":       {once("0", "1"), binary01, []string{`"c" (1 row)`}},
+		"a code":       {once("2", "1"), binary01, []string{`"c" (1 row)`}},
+		"one value":    {once("", "7.5"), binary01, []string{`"c" (1 row)`}},
+		"a category":   {once("east", "hospice"), binary01, []string{`"c" (1 row)`}},
+		"a class":      {weights, once("0", "1"), []string{`label "y" (1 row)`}},
+		"a constant":   {among("3"), binary01, nil},
+		"a tenth":      {among("0").everyTenth("1"), binary01, nil},
+		"measurements": {weights, binary01, nil},
+	} {
+		wantFinding(t, name, strings.Join(read(t, site(1, c.cells, c.label), Options{}).Exposures(true), "\n"), c.want...)
+	}
+	wide := read(t, lines(60, func(i int) string { return fmt.Sprintf("%d %d:1", i%2, 1+i%5+99*(i/59)) }), Options{})
+	wantFinding(t, "sparse", strings.Join(wide.Exposures(true), "\n"), "in feature 104 (1 row),")
 }
 
 func TestSparseRowsFromAnotherIndexBase(t *testing.T) {
@@ -202,7 +302,9 @@ func TestPublicFilesRaiseNoFalseAlarm(t *testing.T) {
 					part.dealt = false // as if it had been written out and read again
 					testenv.Check(t, all.Merge(part.summarize(fmt.Sprint("p", k), classes)))
 				}
-				wantFinding(t, fmt.Sprint(name, " in ", parts, " by ", by), strings.Join(all.Findings(), "\n"))
+				// Some of this hospital's patients do have a cholesterol of 0 for "not measured".
+				alarms := slices.DeleteFunc(all.Findings(), func(w string) bool { return name == "processed.va.data" && strings.Contains(w, `"5=0"`) })
+				wantFinding(t, fmt.Sprint(name, " in ", parts, " by ", by), strings.Join(alarms, "\n"))
 			}
 		}
 	}
@@ -210,5 +312,5 @@ func TestPublicFilesRaiseNoFalseAlarm(t *testing.T) {
 	for _, name := range []string{"cleveland", "hungarian", "switzerland", "va"} {
 		hospitals = append(hospitals, testenv.Must(Read(testenv.Data(t, "processed."+name+".data"), Options{})))
 	}
-	wantFinding(t, "the four hospitals", findings(t, hospitals...))
+	wantFinding(t, "the four hospitals", findings(t, hospitals...), `"5=0"`, "switzerland", "va.data")
 }

@@ -71,6 +71,11 @@ const (
 	fromZeroTrait  // LIBSVM index 0 occurs
 	zeroIndexTrait // the same, but the rows of its sites count only those that have that index
 	indicesTrait   // the first and the last index of dense LIBSVM rows
+
+	// Of a column again.
+	fewZerosTrait  // it has zeros, though its other numbers keep far from zero
+	manyZerosTrait // the same, in a tenth of the rows or more
+	sortedTrait    // the rows are in the order of their classes
 	traitKinds
 )
 

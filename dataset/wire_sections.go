@@ -32,7 +32,7 @@ func (s *Summary) sections() []section {
 			}
 		}},
 		{s.indexed != nil, func(c *codec) {
-			list(c, &s.indexed, maxProfiledIndex+1, func(p *profile) { c.scales(&p.scales) })
+			list(c, &s.indexed, maxProfiledIndex+1, func(p *profile) { c.profile(p, nil) })
 		}},
 		{s.skipped.incomplete > 0, func(c *codec) { c.integer(&s.skipped.incomplete, maxRows) }},
 		{s.roles != roleColumns{}, func(c *codec) {

@@ -1,9 +1,9 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
-	"os"
 	"path/filepath"
 
 	"github.com/spf13/cobra"
@@ -49,8 +49,7 @@ func (c *check) run(ctx context.Context, path string) error {
 		return err
 	}
 	if c.name == "" {
-		host, _ := os.Hostname()
-		c.name = host + ":" + c.data
+		c.name = defaultName(c.data)
 	}
 	var r job.Rehearsal
 	if err := interruptible(ctx, func() error {
@@ -116,33 +115,51 @@ func (c *check) sent(r job.Rehearsal) []string {
 	}
 	later := []string{"each column's sum of squares, and further sums by key or column"}
 	if c.Linear() {
-		later = c.laterSums()
+		later = c.laterSums(r.Table.Len(), r.Classifies)
 	} else {
 		lines = append(lines, "  the name of every vertex, matrix row or user in the file")
 	}
 	lines = append(lines, "Then, as the job goes on:")
-	for _, kind := range append(later, "its address, a hash of its rows, and with each pass of the token a vector that depends on them") {
+	for _, kind := range append(later,
+		"its address, a hash of its rows, and with each pass of the token a vector that depends on them",
+		"if it fails: the reason, which may name a row and its label",
+	) {
 		lines = append(lines, "  "+kind)
 	}
 	total := 0
 	for _, bytes := range r.Answers {
 		total += bytes
 	}
-	return append(lines, fmt.Sprintf("Before the token starts, that is about %s of answers.", size(int64(total))),
-		"No row is sent as such, but sums over few rows say much about each. This is not differential privacy.")
+	lines = append(lines, fmt.Sprintf("Before the token starts, that is about %s of answers.", size(int64(total))))
+	for _, exposure := range r.Exposures {
+		lines = append(lines, "Take care: "+exposure+".")
+	}
+	return append(lines, "No row is sent as such, but sums over few rows say much about each. This is not differential privacy.")
 }
 
-func (c *check) laterSums() []string {
-	kinds := []string{
-		"each feature's least and greatest value, rounded to a power of two, and the sums of the labels and of squares",
-		"if the columns need scaling: each feature's mean, count of nonzeros and variance, or all their covariances",
-		"at each check of the answer: the sum of the rows' losses, and gradients",
-	}
-	if c.Weights != "" || c.Offset != "" || c.Exposure != "" || c.Balanced || c.SiteIntercepts || c.Tune != "" {
-		kinds = append(kinds, "totals of the rows' weights and offsets, also by class, and the losses of any folds")
-	}
-	if c.Inference {
-		kinds = append(kinds, "for the standard errors: two matrices of sums over the rows, with an entry for each pair of coefficients")
+// laterSums lists what a linear model asks of a file with that many rows, under the job's settings.
+func (c *check) laterSums(rows int, classifies bool) (kinds []string) {
+	const defaultFolds = 5
+	folds := cmp.Or(c.Folds, defaultFolds)
+	for _, kind := range []struct {
+		sent bool
+		text string
+	}{
+		{true, "each feature's least and greatest value, rounded to a power of two, and the sums of the labels and of squares"},
+		{true, "each feature's mean, count of nonzeros and variance if the columns need scaling, and their covariances if they are few"},
+		{true, "at each check of the answer: sums of the rows' losses, of their gradients and of their curvatures, by feature or pair of features"},
+		{classifies, "with the gradients, in effect: each class's count of rows, and its sum of each feature"},
+		{c.Weights != "", "for the weights: the count of rows that have any, their total, also by class, and the least, rounded to a power of two"},
+		{c.Offset != "" || c.Exposure != "", "for the offsets: the total exposure, and the mean and variance of what they leave of the labels"},
+		{c.Balanced, "to balance the classes: each one's total weight"},
+		{c.SiteIntercepts, "this site's own intercept, which every peer's model keeps under the site's name"},
+		{c.Tune != "", fmt.Sprintf("for tuning: such sums for each of %d folds, which have about %d of these rows, and each fold's total by class", folds, rows/folds)},
+		{c.Inference, "for the standard errors: all covariances, sums of curvatures and of squared scores for each pair of coefficients, and the log-likelihood"},
+		{true, "if run is given --validate: that file's count of rows, sums of errors, and for each class a fine histogram of the scores"},
+	} {
+		if kind.sent {
+			kinds = append(kinds, kind.text)
+		}
 	}
 	return kinds
 }

@@ -230,6 +230,28 @@ func TestSplitKeepsAUsersFlowsTogether(t *testing.T) {
 	w.start("sim", problem, "parts").reaches(*w.start("solve --tol 1e-8", problem, "flows.csv").end(0).report().Objective)
 }
 
+func TestCheckListsWhatEachSettingSends(t *testing.T) {
+	w := withFiles(t, "unseen-category")
+	w.write("rows.csv", "w,flag,y\n1,1,0\n", strings.Repeat("2,0,0\n1,0,1\n", 20))
+	var plain string
+	for _, c := range []struct{ flags, want string }{
+		{"", "its sum of each feature"},
+		{"--inference", "squared scores"},
+		{"--tune l2 --folds 4", "4 folds, which have about 10 of these rows"},
+		{"--weights w", "for the weights"},
+		{"--site-intercepts", "own intercept"},
+	} {
+		w.start("init job.toml --force --peers 2", c.flags).end(0)
+		report := w.start("check job.toml --data rows.csv").end(0).stdout.String()
+		w.says(report, c.want, `stand out in column "flag" (1 row`, defaultName(w.path("rows.csv")))
+		if c.flags == "" {
+			plain = report
+		} else if strings.Contains(plain, c.want) {
+			t.Errorf("%q is listed without %s", c.want, c.flags)
+		}
+	}
+}
+
 func TestMinCountAndCheck(t *testing.T) {
 	w := withFiles(t, "unseen-category")
 	w.start("init job.toml --peers 2 --loss squared --min-count 5").end(0)

@@ -27,6 +27,10 @@ type Rehearsal struct {
 	Summary *dataset.Summary
 	// Answers are the sizes of all its answers, in bytes.
 	Answers []int
+	// Exposures say where those answers are sums over few rows.
+	Exposures []string
+	// Classifies says that the labels are classes.
+	Classifies bool
 }
 
 // Rehearse contacts nobody.
@@ -37,6 +41,8 @@ func (t *Task) Rehearse(peer string, data Data) (r Rehearsal) {
 	} else {
 		r.Table = data.(*dataset.Table)
 		r.Summary, r.Refusal = t.Linear.Summarize(peer, r.Table)
+		r.Classifies = t.settings.Spec().Classifies()
+		r.Exposures = r.Table.Exposures(r.Classifies)
 	}
 	if r.Refusal != nil {
 		r.Refusal, r.Warnings = cmp.Or(t.Vet(data), r.Refusal), r.Table.Summarize(peer).Findings()
