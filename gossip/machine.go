@@ -246,10 +246,7 @@ func (m *Machine) Tick(now time.Duration) {
 // Done reports that the work begun last has been run.
 func (m *Machine) Done(now time.Duration) {
 	m.now = now
-	if m.worker.notePlan() {
-		m.walk.latest = nil // it is in the variables of the old plan
-	}
-	m.worker.done()
+	m.worker.done(func() { m.walk.latest = nil }) // it is in the variables of the old plan
 	if m.leaving {
 		m.Leave(now)
 	}

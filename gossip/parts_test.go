@@ -48,7 +48,7 @@ func (*rig) Begin(*Work) {}
 func (r *rig) finishWork() {
 	for r.worker.running != nil {
 		r.worker.running.Run(new(ppg.Workspace))
-		r.worker.done()
+		r.worker.done(func() {})
 	}
 }
 

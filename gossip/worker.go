@@ -70,18 +70,16 @@ func (q *worker) beginNext() {
 	}
 }
 
-// notePlan takes up what the work that has just ended built, and reports whether that
-// replaces another plan.
-func (q *worker) notePlan() (replaced bool) {
+// done follows the end of the running work. If that has replaced one plan by another, it calls
+// replanned before anything that follows from the work.
+func (q *worker) done(replanned func()) {
 	old := q.term
 	if plan, problem, _ := q.participant.Built(); problem != nil && (old == nil || old.problem != problem) {
 		q.term = &term{plan, xxhash.Sum64(plan) | 1, problem, problem.Terms[0].Work + problem.Dim}
 	}
-	return old != nil && old.hash != q.term.hash
-}
-
-// done follows the end of the running work.
-func (q *worker) done() {
+	if old != nil && old.hash != q.term.hash {
+		replanned()
+	}
 	then := q.running.then
 	q.running = nil
 	if then != nil {
