@@ -37,7 +37,7 @@ type calls struct {
 // reached before. It returns nil if this peer has no calls to make.
 func startCalls(e *env, known []ID) *calls {
 	missing, present, founder := e.view.attendance().missing, len(e.view.present), e.place == e.home
-	searchable := len(e.view.roster.members) <= maxSearched
+	searchable := e.view.roster.searchable()
 	if len(missing) == 0 || !founder && !searchable {
 		return nil
 	}

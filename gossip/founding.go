@@ -160,7 +160,7 @@ func (m *Machine) onRefusal(from ID, refusal *Message) {
 
 // onSilence gives up on a request's receiver. A census and a commit go on without it.
 func (m *Machine) onSilence(lost pending) {
-	m.reaching().silences[lost.to]++
+	m.reaching().silent[lost.to] = m.now
 	switch a := lost.message.ask; {
 	case a != nil && (a.purpose == forCensus || a.purpose == forCommit):
 		m.surveyor.onAnswer(lost.to, &answer{purpose: a.purpose, lost: []ID{lost.to}})

@@ -228,7 +228,7 @@ func (m *Machine) Tick(now time.Duration) {
 		m.onSilence(lost)
 	}
 	if now >= m.election.alarm {
-		m.found()
+		m.onAlarm()
 	}
 	if calls := m.election.calls; calls != nil && now >= calls.due {
 		calls.callAgain()

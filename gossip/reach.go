@@ -3,6 +3,7 @@ package gossip
 import (
 	"maps"
 	"slices"
+	"time"
 )
 
 // This file is how a Machine deals with peers that it cannot reach: it calls them, and if they
@@ -10,15 +11,41 @@ import (
 
 // reach is what a peer has learnt of the links. A job without faults never needs one.
 type reach struct {
-	detour   []pair     // of the latest generation
-	silences map[ID]int // how often this peer has found each other silent
-	awaited  []Member   // missing since the job last ran
-	search   *search    // nil unless the generation is a search
+	detour  []pair   // of the latest generation
+	awaited []Member // missing since the job last ran
+	search  *search  // nil unless the generation is a search
+
+	silent   map[ID]time.Duration // when this peer has found each other silent since the last search
+	silences map[ID]int           // how many searches have closely followed such a silence
+
+	// setbacks counts the attempts that have lost peers since the job last made headway, and
+	// setbackLap is the lap of the latest. lacking says that the latest view lacks peers.
+	setbacks, setbackLap int
+	lacking              bool
+}
+
+const (
+	// searchingSetbacks is after how many setbacks any answer to a call starts a search. On a
+	// link whose round trip is near the patience, no answer comes soon enough to show a broken one.
+	searchingSetbacks = 2
+	// maxSearchDoublings bounds how often further setbacks double a search's patience.
+	maxSearchDoublings = 3
+)
+
+// noteAttendance counts a setback if a view lacks peers and the one before it did not.
+func (r *reach) noteAttendance(lacking bool, lap int) {
+	if lacking && !r.lacking {
+		if lap > r.setbackLap+2 { // a lap that is cut short also counts as ended
+			r.setbacks = 0
+		}
+		r.setbacks, r.setbackLap = r.setbacks+1, lap
+	}
+	r.lacking = lacking
 }
 
 func (m *Machine) reaching() *reach {
 	if m.reach == nil {
-		m.reach = &reach{silences: map[ID]int{}}
+		m.reach = &reach{silent: map[ID]time.Duration{}, silences: map[ID]int{}}
 	}
 	return m.reach
 }
@@ -32,7 +59,7 @@ func (m *Machine) searching() *search {
 }
 
 // heardFrom is the finding for a link on which a probe or its answer has come. One that has failed
-// more than once may pass those, and yet lose long messages.
+// again after a search may pass those, and yet lose long messages.
 func (r *reach) heardFrom(peer ID) finding {
 	if r.silences[peer] > 1 {
 		return doubted
@@ -60,10 +87,13 @@ func (m *Machine) noteView() {
 	r := m.reaching()
 	r.search = nil
 	if v == nil {
+		r.lacking = false
 		return
 	}
 	r.detour = v.detour
-	if missing := v.attendance().missing; missing != nil {
+	missing := v.attendance().missing
+	r.noteAttendance(missing != nil, m.progress.at.lap())
+	if missing != nil {
 		r.awaited = missing
 		m.election.calls = startCalls(&m.env, m.knownPeers())
 	}
@@ -89,7 +119,7 @@ func (m *Machine) onCallAnswered(from ID, call request) {
 		return
 	}
 	m.members.remember(from)
-	if calls.showsBrokenLink(call.number) {
+	if calls.showsBrokenLink(call.number) || m.reach.setbacks >= searchingSetbacks && m.members.roster.searchable() {
 		m.leadSearch()
 	} else {
 		m.election.setAlarm(m.election.stagger(m.members.roster))
@@ -98,12 +128,33 @@ func (m *Machine) onCallAnswered(from ID, call request) {
 
 func (m *Machine) joinSearch(gen generation) *search {
 	m.enter(gen, nil, 0)
-	known := slices.AppendSeq(m.knownPeers(), maps.Keys(m.reach.silences))
-	m.reach.search = newSearch(&m.env, m.members.roster, known)
-	return m.reach.search
+	r := m.reaching()
+	known := slices.AppendSeq(slices.AppendSeq(m.knownPeers(), maps.Keys(r.silent)), maps.Keys(r.silences))
+	for peer, since := range r.silent {
+		if m.now-since < 4*m.config.Patience { // a longer silence was an absence, and no fault of the link's
+			r.silences[peer]++
+		}
+	}
+	clear(r.silent)
+	r.search = newSearch(&m.env, m.members.roster, known)
+	return r.search
 }
 
-func (m *Machine) leadSearch() { m.joinSearch(m.election.next()).lead() }
+func (m *Machine) leadSearch() {
+	s := m.joinSearch(m.election.next())
+	doublings := min(max(0, m.reach.setbacks-searchingSetbacks), maxSearchDoublings)
+	s.lead(m.config.Patience << doublings)
+}
+
+// onAlarm founds a generation. But a peer whose search has been abandoned leads another, since a
+// census would meet the same broken link, and would end the other peers' searches on its way.
+func (m *Machine) onAlarm() {
+	if m.searching() != nil && !m.leaving {
+		m.leadSearch()
+	} else {
+		m.found()
+	}
+}
 
 // onSearchProbe joins a later search. An earlier one cannot take this peer in, so if its sender
 // has no other way into the peer's generation, the peer answers it with a search of its own.
@@ -126,14 +177,16 @@ func (m *Machine) onSearchProbe(from ID, probe request) {
 	}
 }
 
+// onLink takes a finding of the search. Keeping only those about members bounds its memory.
 func (m *Machine) onLink(from ID, report *Message) {
-	if s := m.searching(); s != nil && report.theirs == m.gen && m.phase < finished {
-		f := report.finding
-		if report.link == pairOf(from, m.config.Self.ID) {
-			f = max(f, m.reach.heardFrom(from))
-		}
-		s.onLink(report.link, f)
+	s, roster, f := m.searching(), m.members.roster, report.finding
+	if s == nil || report.theirs != m.gen || m.phase >= finished || !roster.active(report.link[0]) || !roster.active(report.link[1]) {
+		return
 	}
+	if report.link == pairOf(from, m.config.Self.ID) {
+		f = max(f, m.reach.heardFrom(from))
+	}
+	s.onLink(report.link, f)
 }
 
 // endSearchRound founds a generation on the links found, once the search is over.

@@ -69,6 +69,53 @@ func TestJobRunsOnAnyConnectedGraph(t *testing.T) {
 	}
 }
 
+// A satellite link's round trip is half the patience, and through a relay it may be all of it.
+func TestSearchEndsOnDistantLinks(t *testing.T) {
+	testenv.SkipIfShort(t)
+	for shape := range shapes {
+		for _, roundTrip := range []time.Duration{1500 * time.Millisecond, 3200 * time.Millisecond, 6 * time.Second} {
+			for seed := range uint64(3) {
+				s := scene{newWorld(seed, Rules{Peers: 5, Options: ppg.Options{Tol: 1e-2}}, 1), t}
+				s.walls, s.latency, s.hasty = wallsOf(shape, 5), roundTrip/2, true
+				if s.startAll(); !s.runUntil(200*roundTrip, s.allFinished) {
+					t.Fatalf("%s at a round trip of %v, seed %d: %s", shape, roundTrip, seed, s.report())
+				}
+				s.ends(ppg.Converged)
+			}
+		}
+	}
+}
+
+func TestRepeatedPartitionsPutNoLinkInDoubt(t *testing.T) {
+	s := midJob(t, Rules{Peers: 5})
+	for range 4 {
+		s.cutOff(s.hosts[3])
+		s.runFor(time.Minute)
+		s.blocked = nil
+		s.until("a new start", func() bool { return s.hostIn(func(m *Machine) bool { return m.phase != running }) == nil })
+	}
+	h := s.hosts[0]
+	h.call(h.machine, func() {
+		h.machine.now = s.now
+		h.machine.leadSearch()
+	})
+	if s.ends(ppg.Converged); strings.Contains(s.log.String(), "do not work") {
+		t.Errorf("the log is\n%s", &s.log)
+	}
+}
+
+func TestSearchKeepsNoLinkOfStrangers(t *testing.T) {
+	s := midJob(t, Rules{Peers: 3})
+	m := s.hosts[0].machine
+	m.leadSearch()
+	for stranger := range ID(100) {
+		testenv.Check(t, m.Receive(s.now, 1, &Message{kind: kindLink, extra: &extra{theirs: m.gen, link: pair{1, 3 + stranger}, finding: working}}))
+	}
+	if links := m.searching().links; len(links) > 0 {
+		t.Errorf("it keeps %d links", len(links))
+	}
+}
+
 // Beyond allPairs a search relies on the links by which the peers joined.
 func TestLargeJobRunsOnAnyConnectedGraph(t *testing.T) {
 	testenv.SkipIfShort(t)

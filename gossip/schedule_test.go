@@ -117,12 +117,16 @@ func (w *world) strike(victim *host) {
 	}
 }
 
-// startStorm starts the hosts on a network that is unreliable, and sometimes walled.
+// startStorm starts the hosts on a network that is unreliable, and sometimes walled or distant.
 func (w *world) startStorm() {
 	w.revive = true
 	w.drop, w.repeat, w.straggle = pick(w.random, 0, 0.02, 0.2), pick(w.random, 0, 0.05, 0.3), pick(w.random, 0, 0.01, 0.1)
 	if w.random.IntN(6) == 0 {
 		w.walls = randomWalls(w.random)
+	}
+	w.refusing = w.random.IntN(3) == 0
+	if w.random.IntN(16) == 0 {
+		w.latency = pick(w.random, 100*time.Millisecond, 750*time.Millisecond)
 	}
 	sites := pick(w.random, 1, 1, 3)
 	for _, h := range w.hosts {
@@ -161,7 +165,7 @@ func (w *world) endStorm() {
 	w.runUntil(15*time.Second, func() bool { return w.now > w.calmAt })
 	w.drop, w.straggle = min(w.drop, 0.05), min(w.straggle, 0.01)
 	// Operators on two sides of a partition may between them retire too many for any to finish.
-	doomed, limit := w.retirements > (w.rules.Peers-1)/2, time.Hour
+	doomed, limit := w.retirements > (w.rules.Peers-1)/2, time.Hour+200_000*w.latency
 	if doomed {
 		limit = 30 * time.Second
 	}
@@ -259,7 +263,7 @@ func TestSchedulesCatchMissingSafeguards(t *testing.T) {
 	} {
 		for size, run := range map[string]func(uint64, func(*world)) *world{"full": runSchedule, "brief": runBriefSchedule} {
 			t.Run(name+", "+size, func(t *testing.T) {
-				for seed := range uint64(2000) {
+				for seed := range uint64(20_000) {
 					w := run(seed, func(w *world) { w.tamper, w.hasty = tamper, false })
 					if w.faults != nil && strings.Contains(w.faults[0], "took a token that is off") {
 						t.Logf("schedule %d caught it", seed)

@@ -18,6 +18,8 @@ const (
 	allPairs, sampledLinks = 32, 8
 )
 
+func (r *Roster) searchable() bool { return len(r.members) <= maxSearched }
+
 // A pair is the two ends of a link, the lower ID first.
 type pair [2]ID
 
@@ -30,7 +32,7 @@ const (
 	untried    finding = iota
 	unanswered         // reported only where the search does not try every link
 	working
-	doubted // it passes probes, but has failed one of its ends more than once
+	doubted // it passes probes, but has failed one of its ends again after an earlier search
 )
 
 // A search finds out which peers can reach which. It follows evidence that a link is broken:
@@ -57,6 +59,9 @@ type search struct {
 	fresh bool          // the round has brought news
 	pause time.Duration // its length
 	due   time.Duration // its end, or Never
+	// quiet is for how long there has been no news, and patience how long that may last while
+	// some peers have not been reached.
+	quiet, patience time.Duration
 }
 
 // newSearch returns a peer's part in the search of its generation. known lists the peers that
@@ -88,8 +93,8 @@ func (s *search) deadline() time.Duration {
 }
 
 // lead makes this peer the root.
-func (s *search) lead() {
-	s.root = true
+func (s *search) lead(patience time.Duration) {
+	s.root, s.patience = true, patience
 	s.startRound(s.shortestRound())
 }
 
@@ -142,13 +147,15 @@ func (s *search) onLink(link pair, f finding) {
 }
 
 // endRound starts another round, or returns the generation to found. A round without news
-// ends the search if it has reached all peers. Otherwise it is repeated at ever longer pauses,
-// until those left have been silent for the patience.
+// ends the search if it has reached all peers. Otherwise it is repeated at longer pauses, until
+// those left have been silent for the search's patience.
 func (s *search) endRound(roster *Roster) (key viewKey, done bool) {
 	if s.fresh {
+		s.quiet = 0
 		s.startRound(s.shortestRound())
 		return key, false
 	}
+	s.quiet += s.pause
 	found := slices.SortedFunc(maps.Keys(s.links), func(a, b pair) int { return cmp.Or(cmp.Compare(a[0], b[0]), cmp.Compare(a[1], b[1])) })
 	found = slices.DeleteFunc(found, func(link pair) bool {
 		return s.links[link] < working || !roster.active(link[0]) || !roster.active(link[1])
@@ -162,8 +169,8 @@ func (s *search) endRound(roster *Roster) (key viewKey, done bool) {
 			key.absent = append(key.absent, member.ID)
 		}
 	}
-	if key.absent != nil && 2*s.pause < s.config.Patience {
-		s.startRound(2 * s.pause)
+	if key.absent != nil && s.quiet < s.patience {
+		s.startRound(min(2*s.pause, s.config.Patience*2/3)) // the others take a longer pause for the root's death
 		return viewKey{}, false
 	}
 	if v := roster.view(key, &s.config.Rules); s.findsFault(v) {

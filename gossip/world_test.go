@@ -31,6 +31,9 @@ type world struct {
 
 	drop, repeat, straggle float64
 	latency                time.Duration // of every message, beside a few random milliseconds
+	// refusing has a machine told when its message is for a host that is down or behind a wall, as a
+	// refused dial would tell it. Otherwise such a message vanishes.
+	refusing bool
 	// revive restarts machines that have exited, so that a late peer finds the outcome.
 	revive    bool
 	unaudited bool
@@ -268,7 +271,15 @@ func (h *host) Send(to ID, message *Message) {
 	if h.narrate != nil {
 		h.narrate(fmt.Sprintf("p%d → p%d %s", from, to, caption(message)))
 	}
-	if uint64(to) >= uint64(len(h.hosts)) || h.walls != nil && h.walls(from, to) || h.random.Float64() < h.drop || h.blocked != nil && h.blocked(from, to, message) {
+	if uint64(to) >= uint64(len(h.hosts)) {
+		return
+	}
+	walled := h.walls != nil && h.walls(from, to)
+	if m := h.machine; h.refusing && (walled || h.hosts[to].machine == nil) {
+		h.after(2*h.latency+time.Millisecond, func() { h.call(m, func() { m.Unreachable(h.now, to) }) })
+		return
+	}
+	if walled || h.random.Float64() < h.drop || h.blocked != nil && h.blocked(from, to, message) {
 		return
 	}
 	for again := true; again; again = h.random.Float64() < h.repeat {
