@@ -87,10 +87,10 @@ func (m *Machine) checkpoint(then func()) {
 }
 
 func (m *Machine) resume(k *Checkpoint) {
-	m.members.roster, _ = m.members.roster.with(k.members)
 	// The peer may have answered any census with this counter, so it refuses them all.
 	m.election.highest, m.gen = k.counter, generation{k.counter, math.MaxUint64}
 	m.progress, m.traffic = k.progress, k.traffic
+	m.members.restore(k)
 	m.ending.restore(k)
 	m.worker.doubted = m.config.Self.Shard == 0
 	if k.hasTerm {

@@ -46,13 +46,14 @@ func (e *election) stagger(r *Roster) time.Duration {
 
 // rosterChanged sets the alarm if the roster is now worth a generation.
 func (e *election) rosterChanged(r *Roster) {
+	joined := len(r.members) - r.gone
 	switch {
 	case len(r.members) < e.config.MinPeers:
 	case len(r.members) == 1:
 		e.alarm = e.now
 	case e.phase == running:
 		e.setAlarm(e.config.Patience / 3) // the newcomer will probably be first
-	case len(r.members) < e.config.Peers:
+	case joined >= e.config.MinPeers && joined+r.retired-r.retiredEarly < e.config.Peers:
 		e.alarm = Never
 		e.setAlarm(2 * e.config.Patience) // the rest may be about to start
 	default:

@@ -148,6 +148,9 @@ func (e *ending) keep(o *Outcome, own *answer, done func()) {
 		}
 		o = &whole
 	}
+	if e.recallAt != Never && (o.Status != e.accepted.outcome.Status || !slices.Equal(o.X, e.accepted.outcome.X)) {
+		e.recallAt = Never // the job has been reopened, and this outcome is not yet committed
+	}
 	e.accepted = &proposal{e.gen, o}
 	score := e.config.Score
 	if score == nil || o.X == nil {

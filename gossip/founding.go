@@ -111,7 +111,7 @@ func (m *Machine) onCensusTaken(census *answer) {
 	case census.accepted != nil && enough && !census.accepted.outcome.outdated(v.roster):
 		m.ending.propose(census.accepted.outcome)
 	case !enough:
-		m.surveyor.askAll(&ask{purpose: forWaiting}, func(*answer) {})
+		m.surveyor.askAll(&ask{purpose: forWaiting, progress: new(m.progress)}, func(*answer) {})
 	default:
 		m.leader.begin(census)
 	}

@@ -186,7 +186,7 @@ func (m *Machine) onMembers(from ID, message *Message) {
 	if !changed {
 		return
 	}
-	m.noteRetirements(before)
+	m.noteDepartures(before)
 	if m.searching() == nil { // a search ends in a generation anyway
 		m.election.rosterChanged(m.members.roster)
 	}

@@ -20,7 +20,8 @@ type membership struct {
 	contacts       []ID // peers met while joining; they hear the news until the job runs
 	met            []ID // those, and any that have called or answered a call; never cleared
 	denials        uint8
-	replan         bool // a peer has been retired since the job last ran
+	replan         bool // the plan may describe the rows of a peer that has gone
+	tookPart       bool // this peer has run in a generation, perhaps before a restart
 	warnedOutdated bool // a finished peer has offered an outcome that the roster has outdated
 	largest        int  // the size of the largest generation in which this peer has run
 }
@@ -58,8 +59,17 @@ func (m *membership) quorum() int {
 
 // noteRunning follows the start of a running generation.
 func (m *membership) noteRunning() {
-	m.contacts, m.denials, m.replan = nil, 0, false
+	m.contacts, m.denials, m.tookPart = nil, 0, true
+	m.replan = m.roster.lacksRowsOf(m.view.roster) // word of a departure may have come since the census
 	m.largest = max(m.largest, len(m.view.present))
+}
+
+// restore takes up a checkpoint's members. It does not say whether its plan was agreed before
+// or after a retirement.
+func (m *membership) restore(k *Checkpoint) {
+	m.roster, _ = m.roster.with(k.members)
+	m.tookPart = k.progress.generations > 0 && m.roster.active(m.config.Self.ID)
+	m.replan = m.roster.retired > 0
 }
 
 // maxDenials grows with the time for which this process has run. Two processes with one
@@ -68,10 +78,15 @@ func (m *membership) maxDenials() int {
 	return minDenials + 2*bits.Len64(uint64(m.uptime()/time.Second))
 }
 
-// checkRetired returns an error if an operator has retired this peer.
+// checkRetired returns an error if an operator has retired this peer, or if operators who were
+// cut off from each other have between them retired so many that the rest can never be a quorum.
 func (m *membership) checkRetired() error {
-	if self, _ := m.roster.Member(m.config.Self.ID); self.retired() {
+	r := m.roster
+	if self, _ := r.Member(m.config.Self.ID); self.retired() {
 		return fmt.Errorf("%s has been retired from the job; it can join again only as a new peer, with a new state directory", self.Name)
+	}
+	if r.retired > r.dispensable(m.config.Peers) {
+		return fmt.Errorf("%d of %d peers have been retired, which leaves no majority; %s", r.retired, r.retiredAmong, startAfresh)
 	}
 	return nil
 }
@@ -129,6 +144,8 @@ func (m *membership) merge(from ID, message *Message) (changed bool, err error) 
 	var news []Member
 	m.roster, news = before.with(message.members)
 	if err := m.checkRetired(); err != nil {
+		m.spread(news, m.config.Self.ID) // the others would wait for this peer
+		m.sendRoster(from)
 		return false, err
 	}
 	claim, _ := m.roster.Member(self.ID)

@@ -208,6 +208,81 @@ func TestStrayThatLeftBeforeTheStartIsForgotten(t *testing.T) {
 	}
 }
 
+// leaves stops a host as SIGTERM does.
+func (s scene) leaves(h *host) {
+	h.call(h.machine, func() { h.machine.Leave(s.now) })
+	s.until("its exit", h.machine.Over)
+	h.kill()
+}
+
+func TestForgottenStrayDoesNotHastenTheStart(t *testing.T) {
+	s := scene{newWorld(1, Rules{Peers: 3, MinPeers: 2}, 3), t}
+	stray := s.add()
+	s.hosts[0].start()
+	stray.start()
+	s.until("the stray's arrival", func() bool { return len(stray.machine.Status().Peers) == 2 })
+	s.leaves(stray)
+	s.runFor(time.Minute)
+	s.hosts[1].start()
+	s.runFor(5 * time.Second)
+	s.hosts[2].start()
+	s.ends(ppg.Converged)
+}
+
+func TestStrayThatLeavesAfterTheAgreementIsNotInThePlan(t *testing.T) {
+	s, agreements := scene{newWorld(1, Rules{Peers: 3}, 3), t}, 0
+	s.hosts[0].source = counting{s.hosts[0].source, &agreements}
+	s.add()
+	s.startAll()
+	for _, h := range s.hosts[1:] {
+		h.machine.Meet(0, 0)
+	}
+	s.blocked = func(_, _ ID, m *Message) bool {
+		return m.ask != nil && m.ask.purpose == forQuery && m.ask.query == ppg.QueryRebuild
+	}
+	s.until("a plan for all four", func() bool { return s.hostIn(func(m *Machine) bool { return m.worker.term == nil }) == nil })
+	stray := s.find("a follower", func(m *Machine) bool { return m.place != m.home && m.place > 0 })
+	s.leaves(stray)
+	s.blocked, agreements = nil, 0
+	if s.ends(ppg.Converged); agreements == 0 {
+		t.Error("the job kept a plan that describes the stray's rows")
+	}
+}
+
+// Whether it is forgotten must not depend on who founds the generation that waits.
+func TestStrayThatOnlyWaitedIsForgotten(t *testing.T) {
+	s := midJob(t, Rules{Peers: 3})
+	s.hosts[2].kill()
+	stray := s.add()
+	stray.start()
+	s.until("the stray's own census", func() bool { return stray.machine.phase == waiting && stray.machine.home == stray.machine.place })
+	s.leaves(stray)
+	s.hosts[2].start()
+	if !s.runUntil(time.Minute, s.allFinished) {
+		t.Fatalf("the job waits for the stray: %s", s.report())
+	}
+	s.ends(ppg.Converged)
+}
+
+// A peer that restarts with a committed outcome settles for it after a while. It must not then
+// settle for a later proposal, which may never be committed.
+func TestRestartedPeerTakesNoProposalForCommitted(t *testing.T) {
+	s := midJob(t, Rules{Peers: 3})
+	s.ends(ppg.Converged)
+	s.runFor(time.Second)
+	h := s.hosts[0]
+	s.cutOff(h)
+	h.kill()
+	h.start()
+	m := h.machine
+	other := *m.ending.accepted.outcome
+	other.X = []float64{1, 2, 3}
+	m.ending.keep(&other, new(answer), func() {})
+	if s.runFor(time.Minute); m.Outcome() != nil || h.disk.final {
+		t.Errorf("it took %v for the model", other.X)
+	}
+}
+
 func TestPeerThatLeftBeforeTheStartMayReturn(t *testing.T) {
 	s := scene{newWorld(1, Rules{Peers: 3}, 3), t}
 	early := s.hosts[1]

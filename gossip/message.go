@@ -116,7 +116,7 @@ type ask struct {
 	args     []float64
 	z        []float64
 	tour     uint8     // the ppg.Token.Tour of the laps to come
-	progress *progress // with the first query of a check, and with a rebuild
+	progress *progress // with the first query of a check, a rebuild, and the word to wait
 
 	outcome *Outcome
 	point   uint64 // the hash of the outcome's X, if that is left out

@@ -89,7 +89,7 @@ func TestCourierWaitsForABusyPeerAndGivesUpOnASilentOne(t *testing.T) {
 
 func TestCourierRepeatsARequestOnceForEachProbe(t *testing.T) {
 	r := newRig(t, 3)
-	c, request := &r.courier, &Message{kind: kindAsk, request: request{r.gen, topicSurvey, 2}, ask: &ask{purpose: forWaiting}}
+	c, request := &r.courier, &Message{kind: kindAsk, request: request{r.gen, topicSurvey, 2}, ask: &ask{purpose: forWaiting, progress: new(progress)}}
 	missing := &Message{kind: kindMissing, request: request.request}
 	c.deliver(1, request)
 	r.now = c.deadline()

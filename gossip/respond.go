@@ -39,7 +39,7 @@ func (m *Machine) respond(a *ask, own *answer, done func()) {
 		m.finish(&final)
 		done()
 	case forWaiting:
-		m.phase = waiting
+		m.phase, m.progress = waiting, *a.progress
 		done()
 	default:
 		done()

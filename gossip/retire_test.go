@@ -168,3 +168,69 @@ func TestRetiringIsRefusedWithAReason(t *testing.T) {
 	}
 	s.ends(ppg.Partial)
 }
+
+// Only the others remember that the job had started.
+func TestPeerThatLostItsStateRetiresAnother(t *testing.T) {
+	s := midJob(t, Rules{Peers: 3})
+	asked, lost := s.hosts[1], s.hosts[2]
+	lost.kill()
+	asked.kill()
+	asked.disk = nil
+	s.blocked = func(from, _ ID, m *Message) bool { return from == asked.self.ID && m.kind == kindAsk }
+	asked.start()
+	s.until("another's census", func() bool { return asked.machine.phase == waiting && asked.machine.home != asked.machine.place })
+	s.blocked = nil
+	s.retires(asked, lost)
+	if !s.runUntil(time.Minute, s.allFinished) {
+		t.Fatalf("the job waits for a replacement: %s", s.report())
+	}
+	s.ends(ppg.Partial)
+}
+
+func TestPlanIsAgreedAgainThoughAllRestartAfterARetirement(t *testing.T) {
+	s, agreements := midJob(t, Rules{Peers: 3}), 0
+	s.hosts[2].kill()
+	s.blocked = func(_, _ ID, m *Message) bool { return m.kind == kindAsk }
+	s.retires(s.hosts[0], s.hosts[2])
+	s.runFor(time.Second)
+	s.blocked = nil
+	for _, h := range s.hosts[:2] {
+		h.kill()
+		h.source = counting{h.source, &agreements}
+		h.start()
+	}
+	if s.ends(ppg.Partial); agreements == 0 {
+		t.Error("the job kept a plan that describes the retired peer's rows")
+	}
+}
+
+func TestJobFailsOnceTooManyAreRetired(t *testing.T) {
+	s := midJob(t, Rules{Peers: 5})
+	s.hosts[2].kill()
+	s.hosts[3].kill()
+	s.hosts[4].kill()
+	s.cutOff(s.hosts[0])
+	s.retires(s.hosts[0], s.hosts[2])
+	s.retires(s.hosts[0], s.hosts[3])
+	s.retires(s.hosts[1], s.hosts[4])
+	s.runFor(time.Minute)
+	s.blocked = nil
+	if !s.runUntil(time.Minute, s.allFinished) {
+		t.Fatalf("the peers wait for nobody: %s", s.report())
+	}
+	for _, h := range s.hosts[:2] {
+		s.refused(h, "3 of 5 peers have been retired")
+	}
+}
+
+// The retired peer may have finished with the outcome, so the others must keep it.
+func TestPeersWarnOfRetiredRowsInTheModel(t *testing.T) {
+	s := midJob(t, Rules{Peers: 3})
+	s.until("a stored proposal", func() bool { return s.hostIn(func(m *Machine) bool { return m.ending.accepted == nil }) == nil })
+	lost := s.find("the leader", func(m *Machine) bool { return m.place == m.home })
+	lost.kill()
+	s.retires(s.hosts[(lost.self.ID+1)%3], lost)
+	if o := s.ends(ppg.Converged); o.Peers != 3 || strings.Count(s.log.String(), "the model includes the rows of "+lost.self.Name) != 2 {
+		t.Errorf("%d peers were fitted, and the log is\n%s", o.Peers, &s.log)
+	}
+}

@@ -56,6 +56,7 @@ type Roster struct {
 	members []Member // by ID
 	hash    uint64
 	shards  int // distinct, among members that are not gone
+	gone    int
 	// The number of members that are retired, of those retired early, and their greatest retiredAmong.
 	retired, retiredEarly, retiredAmong int
 
@@ -94,6 +95,11 @@ func (r *Roster) unseen(peers int) int { return r.size(peers) - r.shards - r.ret
 // that both sides of any partition know: the peers that the job was meant for, or that have run.
 func (r *Roster) dispensable(peers int) int { return (max(peers, r.retiredAmong) - 1) / 2 }
 
+// lacksRowsOf reports whether a peer has been retired or has withdrawn since an earlier roster.
+func (r *Roster) lacksRowsOf(earlier *Roster) bool {
+	return r.retired > earlier.retired || r.shards < earlier.shards
+}
+
 func (r *Roster) find(id ID) (int, bool) {
 	if uint64(id) < uint64(len(r.members)) && r.members[id].ID == id {
 		return int(id), true
@@ -120,6 +126,8 @@ func (r *Roster) with(entries []Member) (*Roster, []Member) {
 		merged.hash = draw.Mix(merged.hash, m.digest())
 		if !m.gone {
 			shards[m.shard()] = true
+		} else {
+			merged.gone++
 		}
 		if m.retired() {
 			merged.retired++

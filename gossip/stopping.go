@@ -22,6 +22,7 @@ func (m *Machine) finish(o *Outcome) {
 	m.ending.outcome, m.ending.closeAt, m.ending.recallAt = o, m.now+m.config.Linger, Never
 	m.election.cancel()
 	m.courier.pingAt = Never
+	m.warnOfRetiredRows(o)
 	m.Checkpoint()
 }
 
@@ -77,7 +78,7 @@ func (m *Machine) release(from ID) {
 }
 
 // Leave makes the peer finish its work, hand on the token, save and stop. The job keeps its
-// place, unless the job has yet to start: then it may have come by mistake, and is forgotten.
+// place, unless it has yet to take part: then it may have come by mistake, and is forgotten.
 func (m *Machine) Leave(now time.Duration) {
 	m.now, m.leaving = now, true
 	switch {
@@ -85,7 +86,7 @@ func (m *Machine) Leave(now time.Duration) {
 	case m.phase == finished:
 		m.phase = closed
 	default:
-		if m.progress.generations == 0 {
+		if !m.members.tookPart && m.ending.accepted == nil {
 			m.members.dismiss(m.config.Self)
 		}
 		for _, id := range m.treeNeighbours() {

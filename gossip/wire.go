@@ -117,6 +117,8 @@ func (a *ask) code(c *coder) {
 		c.uint64(&a.roster)
 		a.viewKey.code(c)
 		c.int(&a.home)
+	case forWaiting:
+		filled(c, &a.progress).code(c)
 	case forQuery:
 		codeInt(c, &a.query, math.MaxUint8)
 		c.compact(&a.args)
