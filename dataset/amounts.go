@@ -3,6 +3,7 @@ package dataset
 import (
 	"bytes"
 	"fmt"
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -30,7 +31,7 @@ func splitAmount(cell []byte) (number []byte, unit string) {
 	spaced := len(number) < to-from
 	initial, _ := utf8.DecodeRuneInString(unit)
 	switch {
-	case isSymbol(unit):
+	case isSymbol(unit), slices.Contains(currencyCodes, unit):
 	case from > 0, strings.Contains(unit, " "):
 		return nil, ""
 	case initial != '°' && !unicode.IsLower(initial) && !(spaced && unicode.IsLetter(initial)): // 12B is a code
@@ -40,6 +41,9 @@ func splitAmount(cell []byte) (number []byte, unit string) {
 	}
 	return append(sign, number...), unit
 }
+
+// currencyCodes are those that are often written before an amount, where other letters start a code.
+var currencyCodes = []string{"AUD", "BRL", "CAD", "CHF", "CNY", "DKK", "EUR", "GBP", "INR", "JPY", "NOK", "NZD", "PLN", "SEK", "USD", "ZAR"}
 
 // isSymbol reports whether a unit is the percent sign or ends in a currency's, as US$ does.
 // No category looks like that.

@@ -9,7 +9,7 @@ import (
 )
 
 var (
-	errOpenQuote      = errors.New("a quote is never closed")
+	errOpenQuote      = errors.New(`a quote is never closed; remove it, or write it as """"`)
 	errAfterQuote     = errors.New("text follows a closing quote; write a quote inside a cell twice, or check Options.Delimiter")
 	errTooManyColumns = fmt.Errorf("the row has more cells than the limit of %d", maxColumns)
 )

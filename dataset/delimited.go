@@ -101,7 +101,9 @@ func (p *tableParser) swallowsRows(cells [][]byte) int {
 		if p.delimiter == ' ' { // prose has spaces too
 			likeRows = likeRows && len(pieces) <= (lines+1)*p.cells
 		}
-		if likeRows && (hasNumbers(record{cells: pieces}) || lines > 2 && delimiters == lines*(p.cells-1)) {
+		// Among words alone only the exact count tells, and an address may have a few delimiters by chance.
+		exactly := delimiters == lines*(p.cells-1) && (lines > 2 || delimiters > 3)
+		if likeRows && (hasNumbers(record{cells: pieces}) || exactly) {
 			return j
 		}
 	}

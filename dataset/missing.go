@@ -16,10 +16,11 @@ func isMissing(cell []byte) bool {
 
 func isSpreadsheetError(cell []byte) bool {
 	switch string(cell) {
-	case "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", "#ERROR!", "#WERT!", "#VALEUR!", "#¡VALOR!":
+	case "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", "#ERROR!",
+		"#WERT!", "#BEZUG!", "#ZAHL!", "#NV", "#VALEUR!", "#NOM?", "#NOMBRE!", "#¡VALOR!", "#¡DIV/0!", "#¡REF!", "#N/D":
 		return true
 	}
-	return false
+	return len(cell) == len("Err:502") && string(cell[:5]) == "Err:5" // as LibreOffice writes them
 }
 
 // A cellKind is what a cell of a table turns out to hold.

@@ -15,6 +15,8 @@ var (
 		thousandsPoints,
 		mergedCodes,
 		codesAsNumbers,
+		codesByName,
+		datesAsNumbers,
 		unitUnlikeTraining,
 	}
 	// valueRules see all of a column's values in one file. They are in rules_file.go too.
@@ -26,6 +28,7 @@ var (
 		naAmongCodes,
 		amountsAsCategories,
 		wordsThatNeverRepeat,
+		mixedBooleans,
 		commentAsCategory,
 	}
 	// libsvmRules see the first rows of a narrow, dense LIBSVM file, on which the others are not run.

@@ -2,6 +2,7 @@ package dataset
 
 import (
 	"bytes"
+	"cmp"
 	"math"
 	"regexp"
 	"slices"
@@ -12,8 +13,11 @@ var (
 	thousandsPattern = regexp.MustCompile(`^[-+]?[1-9]\d{0,2}\.\d{3}$`)
 	paddedPattern    = regexp.MustCompile(`^0\d{3,}$|^\d{16,}$`)
 	// codePattern matches the numbers that surveys and instruments write for "no answer".
-	codePattern = regexp.MustCompile(`^(-[1789]|9|-?(99+(\.9+|[78])?|77+|88+)|-32768)$`)
+	codePattern = regexp.MustCompile(`^(-[1789]|9|-?(99+(\.9+|[78])?|77+|88+)|-?32767|-32768|65535|1e\+[23]0)$`)
 	idPattern   = regexp.MustCompile(`(?i:(^|[^a-z])(id|index)([^a-z]|$))|[a-z]I[dD]$`)
+	// codeNamePattern matches the names of columns whose numbers are not quantities.
+	codeNamePattern    = regexp.MustCompile(`(?i)(^|[^a-z])(zip|zip_?code|post_?code|postal_?code|plz|fips|icd(9|10)?|naics|phone)([^a-z]|$)`)
+	compactDatePattern = regexp.MustCompile(`^(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])$`)
 	// shortCodePattern matches such codes as a country's, among which NA is likely one too.
 	shortCodePattern = regexp.MustCompile(`^[A-Z]{2,5}$`)
 )
@@ -82,6 +86,37 @@ func codesAsNumbers(c *spelledColumn) finding {
 		return finding{}
 	}
 	return found(first, "%s was read as quantities, but has leading zeros or very many digits; if it holds codes, list it in Options.Categorical or Options.Drop", c.title())
+}
+
+// codesByName finds postcodes and the like that have no leading zero to give them away. A
+// column that is named after one, such as the income in a postcode, has a longer name.
+func codesByName(c *spelledColumn) finding {
+	name := codeNamePattern.FindString(c.name)
+	if c.forced || c.model != nil || name == "" || len(c.name) > len(name)+len("_code") || codesAsNumbers(c).text != "" {
+		return finding{}
+	}
+	for line, cell := range c.numbers() {
+		if len(cell) < 3 {
+			break // a flag, such as "has_phone"
+		}
+		return found(line, "%s was read as quantities, but is named like a code; if it holds codes, list it in Options.Categorical or Options.Drop", c.title())
+	}
+	return finding{}
+}
+
+// datesAsNumbers finds dates such as 20240131, whose differences are no count of days.
+func datesAsNumbers(c *spelledColumn) finding {
+	first, dates := 0, 0
+	for line, cell := range c.numbers() {
+		if c.forced || c.model != nil || !compactDatePattern.Match(cell) {
+			return finding{}
+		}
+		first, dates = cmp.Or(first, line), dates+1
+	}
+	if dates < enoughRows {
+		return finding{}
+	}
+	return found(first, "%s was read as quantities, but looks like dates; write them as days from a fixed date, or list it in Options.Drop", c.title())
 }
 
 // unitUnlikeTraining finds a column that has a unit either here or in training, but not in both.
@@ -258,6 +293,22 @@ func wordsThatNeverRepeat(c *storedColumn) finding {
 		return finding{}
 	}
 	return found(c.line, "no two rows share a category of %s; if it is an id, leave it out with Options.Drop, as categories are sent to all peers", c.title())
+}
+
+// mixedBooleans finds a column that has two words for one truth value.
+func mixedBooleans(c *storedColumn) finding {
+	if len(c.words) > maxCodes || c.forced || c.table.predicting {
+		return finding{}
+	}
+	for _, pair := range [][2]string{{"yes", "true"}, {"no", "false"}, {"yes", "y"}, {"no", "n"}, {"true", "t"}, {"false", "f"}} {
+		find := func(word string) int {
+			return slices.IndexFunc(c.words, func(w string) bool { return strings.EqualFold(w, word) })
+		}
+		if a, b := find(pair[0]), find(pair[1]); a >= 0 && b >= 0 {
+			return found(0, "%s has both %s and %s; if they mean the same, write them alike", c.title(), quote(c.words[a]), quote(c.words[b]))
+		}
+	}
+	return finding{}
 }
 
 // commentAsCategory finds a row that was commented out with no space after the mark.

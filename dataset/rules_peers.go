@@ -149,6 +149,7 @@ func renamedPair(a, b []string) bool {
 // at most the class at which they were cut, and unless they are only two, other classes too.
 // Two are known by their equal sizes and the order of their rows.
 func otherLabelCoding(c *comparedColumn) finding {
+	const rowsPerClass = 6
 	if !c.isLabel {
 		return finding{}
 	}
@@ -158,8 +159,9 @@ func otherLabelCoding(c *comparedColumn) finding {
 		cut := a.peers == 1 && b.peers == 1 && (before(a, b) || before(b, a))
 		halves := c.profile.traits.with(sortedTrait).peers == 2 && max(a.rows-b.rows, b.rows-a.rows) <= 1
 		even := !slices.ContainsFunc(sets, func(t trait) bool { return len(t.values) != len(a.values) })
-		counts := len(c.values) == 0 && len(a.values) > 2 // of a regression, which may well start at 1
-		recoded := otherNumbering(a.values, b.values) && !counts && (!cut || len(sets) == 2 && !halves) ||
+		// A regression's counts may well start at 1, and a small shard may lack one of many classes.
+		unsure := len(a.values) > 2 && (len(c.values) == 0 || min(a.rows, b.rows) < rowsPerClass*len(a.values))
+		recoded := otherNumbering(a.values, b.values) && !unsure && (!cut || len(sets) == 2 && !halves) ||
 			disjointWords(a.values, b.values) && even && !cut || renamedPair(a.values, b.values)
 		if respelt(a.values, b.values) || recoded && !c.summary.dealt {
 			return found(0, "%s is %s at %s, but %s at %s; if these stand for the same classes, recode the files alike",

@@ -83,6 +83,11 @@ func TestRulesForOneFile(t *testing.T) {
 		"prices in 9":      {among("19", "29", "49", "79", "99"), Options{}, nil},
 		"contrasts":        {among("-2", "0", "2"), Options{}, nil},
 		"a scale from -3":  {among("-3", "-2", "-1", "0", "1"), Options{}, nil},
+		"a fill value":     {weights.everyTenth("1e20"), Options{}, []string{`"c=1e+20"`}},
+		"dates":            {among("20240131", "20240201"), Options{}, []string{"like dates"}},
+		"millions":         {between(19e6, 21e6, "%.0f"), Options{}, nil},
+		"two yeses":        {among("yes", "no", "TRUE"), Options{}, []string{`"yes" and "TRUE"`}},
+		"other errors":     {weights.everyTenth("Err:502"), Options{}, []string{"spreadsheet errors"}},
 		"declared":         {weights.everyTenth("-999.00"), Options{Missing: []string{"-999"}}, nil},
 		"a true 99":        {between(20, 98, "%.0f").everyTenth("99"), Options{}, nil},
 		"three levels":     {among("-1", "0", "1"), Options{}, nil},
@@ -184,12 +189,41 @@ func TestTheNameDecidesASmallFactor(t *testing.T) {
 	}
 }
 
+func TestCodesAreKnownByTheirName(t *testing.T) {
+	towns := among("10001", "94110", "60614")
+	for name, want := range map[string][]string{"zip": {"like a code"}, "Postal_Code": {"like a code"}, "zip_median_income": nil, "zipper": nil} {
+		wantFinding(t, name, findings(t, read(t, name+site(1, towns, binary01)[1:], Options{})), want...)
+	}
+	wantFinding(t, "a flag", findings(t, read(t, "has_phone"+site(1, binary01, binary01)[1:], Options{})))
+}
+
+func TestCurrencyCodeBeforeAnAmount(t *testing.T) {
+	table := read(t, site(1, func(i int, _ *rand.Rand) string { return fmt.Sprintf("CHF %d.50", i) }, binary01), Options{})
+	if got := table.cell(7, 0); got != 7.5 || table.columns[0].unit != "CHF" {
+		t.Errorf("got %v in %q", got, table.columns[0].unit)
+	}
+}
+
+func TestStrayQuotesAmongWordsAlone(t *testing.T) {
+	const row = "red,round,big,sweet,ripe\n"
+	_, err := Read(save(t, "a,b,c,d,y\n"+strings.Repeat(row, 9)+"red,\",big,sweet,ripe\nblue,\",big,sour,raw\n"+row), Options{Header: "yes"})
+	wantFinding(t, "two rows", fmt.Sprint(err), "line 11", "stray quotes")
+}
+
 func TestThreeClassesCutInTwoAreNoRecoding(t *testing.T) {
 	sorted := func(first, rows int) *Table {
 		return read(t, "c,y\n"+lines(rows, func(i int) string { return fmt.Sprintf("%d.5,%d", i%7, first+2*i/rows) }), Options{})
 	}
 	wantFinding(t, "halves", findings(t, sorted(0, 60), sorted(1, 61)))
 	wantFinding(t, "two sorted files", findings(t, sorted(0, 60), sorted(1, 80)), "recode")
+}
+
+func TestASmallShardMayLackOneOfManyClasses(t *testing.T) {
+	from := func(first, rows int) *Table {
+		return read(t, "c,y\n"+lines(rows, func(i int) string { return fmt.Sprintf("%d.5,%d", i%7, first+i%4) }), Options{})
+	}
+	wantFinding(t, "small", findings(t, from(0, 12), from(1, 60)))
+	wantFinding(t, "large", findings(t, from(0, 40), from(1, 60)), "recode")
 }
 
 func TestDenseLIBSVMRowsAreComparedLikeTables(t *testing.T) {
@@ -286,7 +320,7 @@ func TestMergedSummaryIsBoundedAndFreeOfOrder(t *testing.T) {
 // Parts of one file never disagree, however they are dealt.
 func TestPublicFilesRaiseNoFalseAlarm(t *testing.T) {
 	for name, o := range map[string]Options{
-		"Sacramentorealestatetransactions.csv": {Label: "price", Drop: []string{"street", "sale_date"}},
+		"Sacramentorealestatetransactions.csv": {Label: "price", Drop: []string{"street", "sale_date"}, Categorical: []string{"zip"}},
 		"agaricus.txt.test":                    {}, "a9a.t": {}, "cpusmall": {}, "heart_scale": {}, "housing_scale": {},
 		"bike_day.csv": {Drop: []string{"instant", "dteday"}},
 		"penguins.csv": {Label: "species"}, "processed.cleveland.data": {}, "processed.hungarian.data": {},
