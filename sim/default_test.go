@@ -25,13 +25,13 @@ func BenchmarkCostOfTheDefault(b *testing.B) {
 		peers              int
 		bytes, seconds     float64
 	}{
-		{"logistic", "a9a", "random", logistic, 16, 1.41e6, 91},
-		{"intercept", "a9a", "random", model.Spec{Loss: "logistic", L2: 1e-4, Intercept: true}, 16, 1.88e6, 110},
-		{"by-label", "a9a", "label", logistic, 16, 2.29e6, 128},
-		{"hinge", "a9a", "random", model.Spec{Loss: "hinge", L2: 1e-4}, 16, 3.09e6, 155},
-		{"cpusmall", "cpusmall", "random", model.Spec{Loss: "squared", L1: 1, Intercept: true}, 16, 126e3, 49},
-		{"256-peers", "a9a", "random", logistic, 256, 25.1e6, 5495},
-		{"rcv1", "rcv1_sofia_demo.train", "random", model.Spec{Loss: "logistic", L2: 1e-3, Intercept: true}, 8, 165e6, 43},
+		{"a9a, logistic", "a9a", "random", logistic, 16, 1.41e6, 91},
+		{"with an intercept", "a9a", "random", model.Spec{Loss: "logistic", L2: 1e-4, Intercept: true}, 16, 1.88e6, 110},
+		{"sorted by label", "a9a", "label", logistic, 16, 2.29e6, 128},
+		{"a9a, SVM", "a9a", "random", model.Spec{Loss: "hinge", L2: 1e-4}, 16, 3.09e6, 155},
+		{"cpusmall, lasso", "cpusmall", "random", model.Spec{Loss: "squared", L1: 1, Intercept: true}, 16, 126e3, 49},
+		{"a9a, logistic, 256 peers", "a9a", "random", logistic, 256, 25.1e6, 5495},
+		{"rcv1, logistic, 8 peers", "rcv1_sofia_demo.train", "random", model.Spec{Loss: "logistic", L2: 1e-3, Intercept: true}, 8, 165e6, 43},
 	} {
 		b.Run(c.name, func(b *testing.B) {
 			table := testenv.Must(dataset.Read(testenv.Data(b, c.file), dataset.Options{}))
@@ -56,7 +56,7 @@ func BenchmarkCostOfRoundsAndOfARing(b *testing.B) {
 		complete, _ := medians(b, on(64), asItIs)
 		ring, _ := medians(b, on(64), func(c *sim.Config) { c.Topology.Name = "ring" })
 		b.ReportMetric(seconds, "ppg-virtual-s")
-		b.ReportMetric(ring/complete, "ring/complete-B")
+		b.ReportMetric(ring/complete, "ring-over-complete-bytes")
 	}
 }
 

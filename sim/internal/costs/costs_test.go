@@ -37,9 +37,9 @@ func TestARunThatFellShortIsNeverTheBest(t *testing.T) {
 	}
 }
 
-func TestBenchmarkTable(t *testing.T) {
-	got := benchmarkTable("cpu: Abacus\nBenchmarkCostA-2 \t 1\t 99 ns/op\t 0.5 a/b\t 7 laps\nok  \tsim\t1s x\n")
-	if !strings.HasSuffix(got, "| --- |\n| `CostA-2` | a/b | 0.5 |\n| `CostA-2` | laps | 7 |\n\nThe processor was Abacus.\n") {
+func TestBenchmarkTables(t *testing.T) {
+	got := benchmarkTables("cpu: Abacus\nBenchmarkA/one_job \t 1\t 99 ns/op\t 0.5 virtual-s\nBenchmarkA/two 1 9 ns/op 7 virtual-s\nBenchmarkB 1 9 ns/op 3 kB\nok  \tsim\t1s x\n")
+	if got != "| job | virtual s |\n| --- | --- |\n| one job | 0.5 |\n| two | 7 |\n\n| kB |\n| --- |\n| 3 |\n" {
 		t.Errorf("got %q", got)
 	}
 }
@@ -51,18 +51,18 @@ func TestSmallStudyFillsThePage(t *testing.T) {
 	}
 	dir := filepath.Dir(testenv.File(t, "rows.csv", "x,y\n"+strings.Repeat("0,0\n1,1\n2,1\n", 30)))
 	s := &study{
-		data: dir, docs: dir, cache: dir, wires: "auto,f64", repeats: 1, peers: []int{10, 40},
-		problems: []problem{{"line", "rows.csv", "--loss squared", 1.0 / 36}},
-		methods:  []method{{"sppg", "", true}, {"newton", "", false}, {"cocoa", "", false}},
+		data: dir, docs: dir, cache: dir, wires: "auto,f64", repeats: 1, peers: []int{10, 40}, leastRows: 80,
+		problems: []problem{{"line", "rows.csv", "--loss squared", 1.0 / 36, true}},
+		methods:  []method{{"sppg", "", own}, {"newton", "", major}, {"cocoa", "", minor}},
 	}
-	names := strings.Fields("problems best-wire equal-precision verdict details descent topologies peers")
+	names := strings.Fields("problems best-wire other-rivals equal-precision verdict details descent tokens topologies sites peers")
 	path := filepath.Join(dir, "costs.md")
 	testenv.Check(t, s.build(dir), os.WriteFile(path, []byte("<!-- "+strings.Join(names, " -->\n<!-- end -->\n<!-- ")+" -->\n<!-- end -->\n"), 0o600))
 	testenv.Check(t, s.rewrite(names))
 	page := string(testenv.Must(os.ReadFile(path)))
 	for _, pattern := range []string{
 		"`sppg` . [\\d.]+ kB / [\\d.]+ m?s", "`cocoa` . does not apply", "line . `newton` . [\\d.]+ . `newton` . [\\d.]+",
-		"`newton` . \\d+ bits . 1 . 2.34 . [\\d.]+ kB . [\\d.]+ kB", "ring . \\d+ . [\\d.]+ kB", "`admm`( . [\\d.]+ k?B / [\\d.]+ m?s){2}",
+		"`newton` . \\d+ bits . 1 . 2.34 . [\\d.]+ kB . [\\d.]+ kB", "48 . random( . \\d+ laps, [\\d.]+ kB / [\\d.]+ m?s){2}", "ring . \\d+ . [\\d.]+ kB", "`admm`( . [\\d.]+ k?B / [\\d.]+ m?s){2}",
 	} {
 		if !regexp.MustCompile(pattern).MatchString(page) {
 			t.Errorf("the page lacks %s:\n%s", pattern, page)

@@ -29,7 +29,7 @@ func main() {
 }
 
 func run() error {
-	s := &study{problems: problems, methods: methods, wires: "auto,f64", peers: []int{16, 100, 1000, 10_000, 100_000}}
+	s := &study{problems: problems, methods: methods, wires: "auto,f64", peers: []int{16, 100, 1000, 10_000, 100_000}, leastRows: 20_000}
 	var names []string
 	for _, section := range s.sections() {
 		names = append(names, section.name)
@@ -43,7 +43,7 @@ func run() error {
 	chosen := pflag.StringSlice("methods", nil, "the `rivals` to compare with (default: all)")
 	pflag.Parse()
 	if *chosen != nil {
-		s.methods = slices.DeleteFunc(slices.Clone(s.methods), func(m method) bool { return !m.own && !slices.Contains(*chosen, m.name) })
+		s.methods = slices.DeleteFunc(slices.Clone(s.methods), func(m method) bool { return m.role != own && !slices.Contains(*chosen, m.name) })
 	}
 	for _, name := range *only {
 		if !slices.Contains(names, name) {

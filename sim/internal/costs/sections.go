@@ -1,20 +1,17 @@
 package main
 
 import (
-	"errors"
 	"fmt"
 	"math"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
-
-	"gonum.org/v1/plot/plotter"
 
 	"github.com/ppgnode/ppgnode/internal/atomicfile"
 	"github.com/ppgnode/ppgnode/ppg"
-	"github.com/ppgnode/ppgnode/sim/internal/chart"
 	"github.com/ppgnode/ppgnode/sim/internal/units"
 )
 
@@ -28,15 +25,18 @@ func (s *study) sections() []section {
 	_, equal, _ := strings.Cut(s.wires, ",")
 	return []section{
 		{"problems", s.listProblems},
-		{"best-wire", func() (string, error) { return s.methodsTable("") }},
-		{"equal-precision", func() (string, error) { return s.methodsTable(equal) }},
+		{"best-wire", func() (string, error) { return s.methodsTable("", own, major) }},
+		{"other-rivals", func() (string, error) { return s.methodsTable("", minor) }},
+		{"equal-precision", func() (string, error) { return s.methodsTable(equal, own, major) }},
 		{"verdict", s.verdict},
 		{"details", s.details},
 		{"descent", s.descent},
+		{"tokens", s.tokens},
 		{"topologies", s.topologies},
+		{"sites", s.sites},
+		{"benchmarks", s.benchmarks},
 		{"peers", s.scaling},
-		{"benchmarks", func() (string, error) { return s.benchmarks("Cost") }},
-		{"speed", func() (string, error) { return s.benchmarks("Speed") }},
+		{"speed", s.speed},
 	}
 }
 
@@ -62,14 +62,18 @@ func (s *study) listProblems() (string, error) {
 }
 
 // methodsTable gives each method's variant with the fewest bytes, on the one wire or on any.
-func (s *study) methodsTable(wire string) (string, error) {
+func (s *study) methodsTable(wire string, roles ...role) (string, error) {
 	t := table{{"method"}}
-	for _, m := range s.methods {
+	methods := slices.DeleteFunc(slices.Clone(s.methods), func(m method) bool { return !slices.Contains(roles, m.role) })
+	for _, m := range methods {
 		t = append(t, []string{code(m.name)})
 	}
 	for _, p := range s.problems {
+		if slices.Contains(roles, minor) && !p.broad {
+			continue
+		}
 		t[0] = append(t[0], p.name)
-		for k, m := range s.methods {
+		for k, m := range methods {
 			runs, err := s.compare(p, m)
 			if err != nil {
 				return "", err
@@ -109,7 +113,7 @@ func (s *study) verdict() (string, error) {
 					return "", err
 				}
 				for _, r := range runs {
-					if !m.own && r.Status == ppg.Converged && !(cost(r) >= least) {
+					if m.role != own && r.Status == ppg.Converged && !(cost(r) >= least) {
 						name, least = code(m.name), cost(r)
 					}
 				}
@@ -129,7 +133,7 @@ func (s *study) verdict() (string, error) {
 
 // details gives every measure of the first problem.
 func (s *study) details() (string, error) {
-	t := table{{"method", "wire", "laps", "vectors a peer", "bytes", "network bytes", "busiest peer", "virtual time", "its sweep"}}
+	t := table{{"method", "wire", "laps", "vectors a peer", "bytes", "of those, surveys", "network bytes", "busiest peer", "virtual time", "its sweep"}}
 	for _, m := range s.methods {
 		runs, err := s.compare(s.problems[0], m)
 		if err != nil {
@@ -150,7 +154,7 @@ func (s *study) details() (string, error) {
 			sweep = units.Size(r.SweepBytes)
 		}
 		t = append(t, []string{
-			code(m.name), wire, laps, units.Rounded(r.Vectors), units.Size(r.Bytes), units.Size(r.NetworkBytes),
+			code(m.name), wire, laps, units.Rounded(r.Vectors), units.Size(r.Bytes), units.Size(r.Kinds["survey"]), units.Size(r.NetworkBytes),
 			units.Size(r.Busiest.Sent + r.Busiest.Received), units.Duration(r.Seconds), sweep,
 		})
 	}
@@ -159,9 +163,55 @@ func (s *study) details() (string, error) {
 
 func (s *study) descent() (string, error) {
 	wire, _, _ := strings.Cut(s.wires, ",")
-	_, err := s.execute(append(strings.Fields("sim --method sppg,ppg,lbfgs,newton,admm,walkman --wire "+wire),
+	_, _, err := s.execute(append(strings.Fields("sim --method sppg,ppg,lbfgs,newton,admm,walkman --wire "+wire),
 		append(s.arguments(s.problems[0]), "--plot", filepath.Join(s.docs, "costs.svg"))...))
 	return fmt.Sprintf("![Error against bytes: %s](costs.svg)\n", s.problems[0].name), err
+}
+
+func (s *study) tokens() (string, error) {
+	t := table{{"`--tokens`"}, {"2"}, {"4"}}
+	for _, p := range s.problems {
+		t[0] = append(t[0], p.name)
+		for k, row := range t[1:] {
+			runs, err := s.simulate("sppg", s.arguments(p), fmt.Sprintf("--tokens %s --repeats %d", row[0], s.repeats))
+			if err != nil {
+				return "", err
+			}
+			t[1+k] = append(row, cell(p, runs))
+		}
+	}
+	return t.String(), nil
+}
+
+// sites puts a third of the peers on each of three continents. Sorting by label then makes the continents unlike.
+func (s *study) sites() (string, error) {
+	milliseconds := [3][3]string{{"2", "45", "110"}, {"45", "2", "80"}, {"110", "80", "2"}}
+	p, t := s.problems[0], table{{"peers", "shards", "site by site", "with `--hide-sites`"}}
+	for _, c := range []struct {
+		peers  int
+		shards string
+	}{{15, "random"}, {15, "label"}, {48, "random"}} {
+		var matrix []byte
+		for from := range c.peers {
+			for to := range c.peers {
+				matrix = fmt.Append(matrix, " ", milliseconds[3*from/c.peers][3*to/c.peers])
+			}
+			matrix = append(matrix, '\n')
+		}
+		file, row := filepath.Join(s.cache, fmt.Sprint("continents-", c.peers)), []string{fmt.Sprint(c.peers), c.shards}
+		if err := atomicfile.Write(file, matrix, 0o644); err != nil {
+			return "", err
+		}
+		for _, hide := range []string{"", "--hide-sites"} {
+			runs, err := s.simulate("sppg", append(s.arguments(p), "--latencies", file), fmt.Sprintf("--repeats 3 --shards %s %s", c.shards, hide))
+			if err != nil {
+				return "", err
+			}
+			row = append(row, fmt.Sprintf("%d laps, %s", runs[0].Laps, cell(p, runs)))
+		}
+		t = append(t, row)
+	}
+	return t.String(), nil
 }
 
 func (s *study) topologies() (string, error) {
@@ -173,70 +223,48 @@ func (s *study) topologies() (string, error) {
 	return t.String(), err
 }
 
-// scaling shares one set of generated rows among ever more peers. No optimum is known
-// beforehand, so the default goes on until it has proved the tolerance, and the rivals do not.
-func (s *study) scaling() (string, error) {
-	wire, _, _ := strings.Cut(s.wires, ",")
-	flags := fmt.Sprintf("--rows %d --features 32 --tol 1e-3 --max-laps 1000 --wire %s", 2*slices.Max(s.peers), wire)
-	peers := chart.Axis{Label: "peers", Format: units.Rounded}
-	t := table{{"method"}}
-	for _, n := range s.peers {
-		peers.Ticks, t[0] = append(peers.Ticks, float64(n)), append(t[0], units.Rounded(float64(n))+" peers")
-	}
-	bytes := chart.Chart{Title: "Bytes a peer", X: peers, Y: chart.Axis{Label: "bytes sent by a peer", Format: units.Size}}
-	times := chart.Chart{Title: "Virtual time", X: peers, Y: chart.Axis{Label: "virtual time", Format: units.Duration}}
-	for style, name := range []string{"sppg", "lbfgs", "admm"} {
-		sent, took, row := chart.Series{Name: name, Style: style, Dots: true}, chart.Series{Name: name, Style: style, Dots: true}, []string{code(name)}
-		for _, n := range s.peers {
-			runs, err := s.simulate(name, nil, fmt.Sprint(flags, " --peers ", n))
-			if err != nil {
-				return "", err
-			}
-			if len(runs) == 0 || runs[0].Status != ppg.Converged {
-				row = append(row, "short of the tolerance")
-				continue
-			}
-			each, seconds := runs[0].Bytes/float64(n), runs[0].Seconds
-			sent.Line, took.Line = append(sent.Line, plotter.XY{X: float64(n), Y: each}), append(took.Line, plotter.XY{X: float64(n), Y: seconds})
-			row = append(row, units.Size(each)+" / "+units.Duration(seconds))
-		}
-		bytes.Series, times.Series, t = append(bytes.Series, sent), append(times.Series, took), append(t, row)
-	}
-	text := fmt.Sprintf("Bytes a peer / virtual time, from `ppgnode sim %s`.\n\n%s\n", flags, t) +
-		"![Bytes a peer against peers](costs-bytes.svg)\n![Virtual time against peers](costs-time.svg)\n"
-	return text, errors.Join(
-		atomicfile.Write(filepath.Join(s.docs, "costs-bytes.svg"), bytes.SVG(), 0o644),
-		atomicfile.Write(filepath.Join(s.docs, "costs-time.svg"), times.SVG(), 0o644))
-}
-
-// benchmarks lists what those of package sim report.
-func (s *study) benchmarks(pattern string) (string, error) {
+// benchmarks lists what those of the default in package sim report.
+func (s *study) benchmarks() (string, error) {
 	data, err := filepath.Abs(s.data)
 	if err != nil {
 		return "", err
 	}
-	command := exec.Command("go", "test", "./sim", "-run", "^$", "-bench", pattern, "-benchtime", "1x", "-timeout", "0")
+	command := exec.Command("go", "test", "./sim", "-run", "^$", "-bench", "CostOfTheDefault|CostOfRounds", "-benchtime", "1x", "-cpu", "1")
 	command.Env = append(os.Environ(), "PPG_TESTDATA="+data)
 	output, err := command.CombinedOutput()
 	if err != nil {
 		return "", fmt.Errorf("%w\n%s", err, output)
 	}
-	return benchmarkTable(string(output)), nil
+	return benchmarkTables(string(output)), nil
 }
 
-// benchmarkTable reads lines of a name, a count, and pairs of a value and its unit.
-func benchmarkTable(output string) string {
-	t, processor := table{{"benchmark", "measure", "result"}}, ""
+// benchmarkTables reads lines of a name, a count, and pairs of a value and its unit. Lines with
+// the same units make a table. Hyphens and underscores stand for spaces.
+func benchmarkTables(output string) string {
+	spaced := strings.NewReplacer("-", " ", "_", " ")
+	var tables []table
 	for line := range strings.Lines(output) {
-		if name, found := strings.CutPrefix(line, "cpu: "); found {
-			processor = "\nThe processor was " + strings.TrimSpace(name) + ".\n"
-		}
 		fields := strings.Fields(line)
-		for k := 2; k+1 < len(fields) && strings.HasPrefix(line, "Benchmark"); k += 2 {
-			if fields[k+1] != "ns/op" {
-				t = append(t, []string{code(strings.TrimPrefix(fields[0], "Benchmark")), fields[k+1], fields[k]})
-			}
+		if len(fields) < 6 || !strings.HasPrefix(line, "Benchmark") {
+			continue
 		}
+		_, job, _ := strings.Cut(fields[0], "/")
+		heading, row := []string{"job"}, []string{strings.ReplaceAll(job, "_", " ")}
+		for k := 4; k+1 < len(fields); k += 2 { // the first pair is the benchmark's own time
+			value, _ := strconv.ParseFloat(fields[k], 64)
+			heading, row = append(heading, spaced.Replace(fields[k+1])), append(row, units.Rounded(value))
+		}
+		if job == "" {
+			heading, row = heading[1:], row[1:]
+		}
+		if len(tables) == 0 || !slices.Equal(tables[len(tables)-1][0], heading) {
+			tables = append(tables, table{heading})
+		}
+		tables[len(tables)-1] = append(tables[len(tables)-1], row)
 	}
-	return t.String() + processor
+	var texts []string
+	for _, t := range tables {
+		texts = append(texts, t.String())
+	}
+	return strings.Join(texts, "\n")
 }
