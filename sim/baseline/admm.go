@@ -7,8 +7,8 @@ import (
 	"github.com/ppgnode/ppgnode/sim"
 )
 
-// ADMM is consensus ADMM with a server, over-relaxed by λ = 1.5 as the protocol is. The
-// step α is the inverse of the penalty parameter.
+// ADMM is consensus ADMM with a server, over-relaxed as the protocol is: by λ = 1.5, or by 1.8
+// if the loss has kinks. The step α is the inverse of the penalty parameter.
 //
 //	x_i = λ prox_{αg_i}(x − y_i) + (1 − λ) x
 //	x   = prox_{αr}(Σ w_i (x_i + y_i))
@@ -20,8 +20,10 @@ func (ADMM) Step(problem *ppg.Problem) (float64, error) { return proximalStep(pr
 
 // Run implements [sim.Method].
 func (ADMM) Run(w *sim.World, alpha float64) {
-	const relaxation = 1.5
-	p := w.Problem
+	p, relaxation := w.Problem, 1.5
+	if p.Kinked {
+		relaxation = 1.8
+	}
 	y, sent := vectors(len(p.Terms), p.Dim), vectors(len(p.Terms), p.Dim)
 	x, arguments := make([]float64, p.Dim), vectors(len(p.Terms), p.Dim)
 	for {

@@ -29,7 +29,7 @@ const memory = 30
 // Step implements [sim.Method].
 func (LBFGS) Step(problem *ppg.Problem) (float64, error) {
 	lipschitz, err := smoothness(problem)
-	return 256 / lipschitz, err
+	return 4096 / lipschitz, err
 }
 
 // Run implements [sim.Method].
