@@ -36,6 +36,8 @@ func TestSweepMatchesAnExhaustiveSearch(t *testing.T) {
 		config.Alpha, config.Baseline = 0, scripted{first, baseline.ADMM{}.Run}
 		if r := converge(t, config); r.Laps != fewest {
 			t.Errorf("from %g the sweep takes %d laps with the step %g, and the best takes %d", first, r.Laps, r.Step, fewest)
+		} else if r.FirstStep != first {
+			t.Errorf("the sweep began with %g, and reports %g", first, r.FirstStep)
 		}
 	}
 }

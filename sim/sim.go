@@ -76,9 +76,11 @@ type Result struct {
 	Trace     []Sample
 	Incidents []Incident
 
-	// Step is a baseline's step, and Sweep the trials that chose it.
-	Step  float64
-	Sweep []Trial
+	// Step is a baseline's step, and Sweep the trials that chose it. They began with FirstStep,
+	// which is the method's own guess. Without a sweep that is zero.
+	Step      float64
+	Sweep     []Trial
+	FirstStep float64
 	// Bits is the width of a baseline's rounded numbers, or zero for float64.
 	Bits int
 	// SweepBytes is what the vectors of all a baseline's runs took. It is not charged.

@@ -64,6 +64,7 @@ func runBaseline(ctx context.Context, c *setup) (*Result, error) {
 		return nil, s.err
 	}
 	if c.Alpha == 0 {
+		s.best.FirstStep = s.centre
 		for _, rung := range slices.Sorted(maps.Keys(s.trials)) {
 			s.best.Sweep = append(s.best.Sweep, s.trials[rung])
 		}

@@ -24,8 +24,9 @@ type simReport struct {
 	Order    string `json:"order,omitempty"`
 	Tokens   int    `json:"tokens,omitempty"`
 	Seed     uint64 `json:"seed"`
-	// Step is a baseline's, and StepsTried the size of the sweep that chose it.
+	// Step is a baseline's, and StepsTried the size of the sweep that chose it, starting from FirstStep.
 	Step       float64 `json:"step,omitempty"`
+	FirstStep  float64 `json:"first_step,omitempty"`
 	StepsTried int     `json:"steps_tried,omitempty"`
 	// Bits is the width of its rounded numbers, and SweepBytes what the sweep would have sent.
 	Bits       int     `json:"bits,omitempty"`
@@ -49,7 +50,7 @@ func newSimReport(base *report, c *simreport.Case, r simreport.Run) *simReport {
 	load := r.Loads[peer]
 	out := &simReport{
 		report: base, Method: c.Method, Topology: c.Topology, Wire: c.Wire, Order: c.Order, Tokens: c.Tokens, Seed: r.Seed,
-		Step: r.Step, StepsTried: len(r.Sweep), Bits: r.Bits, SweepBytes: r.SweepBytes, Vectors: r.Vectors,
+		Step: r.Step, FirstStep: r.FirstStep, StepsTried: len(r.Sweep), Bits: r.Bits, SweepBytes: r.SweepBytes, Vectors: r.Vectors,
 		VirtualSeconds: r.Time.Seconds(), Busiest: peerLoad{Peer: peer, BytesByKind: map[string]int64{}},
 	}
 	out.Busiest.Sent, out.Busiest.Received = load.Total()

@@ -55,13 +55,14 @@ func TestSmallStudyFillsThePage(t *testing.T) {
 		problems: []problem{{"line", "rows.csv", "--loss squared", 1.0 / 36, true}},
 		methods:  []method{{"sppg", "", own}, {"newton", "", major}, {"cocoa", "", minor}},
 	}
-	names := strings.Fields("problems best-wire other-rivals equal-precision verdict details descent tokens topologies sites peers")
+	names := strings.Fields("problems best-wire other-rivals equal-precision verdict untuned whole-cost details descent tokens topologies sites peers")
 	path := filepath.Join(dir, "costs.md")
 	testenv.Check(t, s.build(dir), os.WriteFile(path, []byte("<!-- "+strings.Join(names, " -->\n<!-- end -->\n<!-- ")+" -->\n<!-- end -->\n"), 0o600))
 	testenv.Check(t, s.rewrite(names))
 	page := string(testenv.Must(os.ReadFile(path)))
 	for _, pattern := range []string{
-		"`sppg` . [\\d.]+ kB / [\\d.]+ m?s", "`cocoa` . does not apply", "line . `newton` . [\\d.]+ . `newton` . [\\d.]+",
+		"`sppg` . [\\d.]+ kB / [\\d.]+ m?s", "`cocoa` . does not apply",
+		"(?s)(line . `newton`, [\\d.]+ kB . [\\d.]+ . `newton`, \\d+ ms . [\\d.]+.*){2}", "line . [\\d.]+ \\+ [\\d.]+ \\+ [\\d.]+ kB . [\\d.]+ \\+ [\\d.]+ kB",
 		"`newton` . \\d+ bits . 1 . 2.34 . [\\d.]+ kB . [\\d.]+ kB", "48 . random( . \\d+ laps, [\\d.]+ kB / [\\d.]+ m?s){2}", "ring . \\d+ . [\\d.]+ kB", "`admm`( . [\\d.]+ k?B / [\\d.]+ m?s){2}",
 	} {
 		if !regexp.MustCompile(pattern).MatchString(page) {

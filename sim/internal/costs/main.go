@@ -55,15 +55,15 @@ func run() error {
 			return fmt.Errorf("%w; docs/costs.md says where to get it, and --data names its directory", err)
 		}
 	}
-	scratch, err := os.MkdirTemp("", "ppgnode-costs-")
-	if err != nil {
-		return err
-	}
-	defer os.RemoveAll(scratch)
 	if s.cache == "" {
+		scratch, err := os.MkdirTemp("", "ppgnode-costs-")
+		if err != nil {
+			return err
+		}
+		defer os.RemoveAll(scratch)
 		s.cache = scratch
 	}
-	if err := errors.Join(os.MkdirAll(s.cache, 0o777), s.build(scratch)); err != nil {
+	if err := errors.Join(os.MkdirAll(s.cache, 0o777), s.build(s.cache)); err != nil {
 		return err
 	}
 	return s.rewrite(*only)

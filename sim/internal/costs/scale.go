@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"path/filepath"
 	"strings"
+	"time"
 
 	"gonum.org/v1/plot/plotter"
 
@@ -17,7 +18,7 @@ import (
 
 // scaling shares generated rows among ever more peers. No optimum is known beforehand, so the
 // default goes on until it has proved the tolerance, and the rivals do not. Once the shards have
-// stopped shrinking, a rival keeps the step that it has found.
+// stopped shrinking, a rival keeps the step that it has found, and sends 8 bits.
 func (s *study) scaling() (string, error) {
 	wire, _, _ := strings.Cut(s.wires, ",")
 	flags := "--features 32 --tol 1e-3 --max-laps 1000 --wire " + wire
@@ -28,11 +29,11 @@ func (s *study) scaling() (string, error) {
 	}
 	bytes := chart.Chart{Title: "Bytes a peer", X: peers, Y: chart.Axis{Label: "bytes sent by a peer", Format: units.Size}}
 	times := chart.Chart{Title: "Virtual time", X: peers, Y: chart.Axis{Label: "virtual time", Format: units.Duration}}
-	for style, name := range []string{"sppg", "lbfgs", "admm"} {
+	for style, name := range []string{"sppg", "lbfgs", "newton", "admm"} {
 		sent, took, row := chart.Series{Name: name, Style: style, Dots: true}, chart.Series{Name: name, Style: style, Dots: true}, []string{code(name)}
-		var step []string
+		var kept string
 		for _, n := range s.peers {
-			runs, err := s.simulate(name, step, fmt.Sprint(flags, " --peers ", n, " --rows ", max(s.leastRows, 2*n)))
+			runs, err := s.simulate(name, nil, fmt.Sprint(flags, " --peers ", n, " --rows ", max(s.leastRows, 2*n), kept))
 			if err != nil {
 				return "", err
 			}
@@ -41,7 +42,7 @@ func (s *study) scaling() (string, error) {
 				continue
 			}
 			if 2*n >= s.leastRows && runs[0].Step != 0 {
-				step = []string{"--alpha", fmt.Sprint(runs[0].Step)}
+				kept = fmt.Sprint(" --wire q8 --alpha ", runs[0].Step)
 			}
 			each, seconds := runs[0].Bytes/float64(n), runs[0].Seconds
 			sent.Line, took.Line = append(sent.Line, plotter.XY{X: float64(n), Y: each}), append(took.Line, plotter.XY{X: float64(n), Y: seconds})
@@ -59,12 +60,12 @@ func (s *study) scaling() (string, error) {
 // A usage is what a run cost the machine that simulated it.
 type usage struct {
 	result
-	CPUSeconds, PeakBytes float64
+	WallSeconds, CPUSeconds, PeakBytes float64
 }
 
 // speed measures the simulator itself, on its largest jobs.
 func (s *study) speed() (string, error) {
-	t := table{{"flags of `ppgnode sim`", "laps", "bytes", "virtual time", "CPU time", "peak memory"}}
+	t := table{{"flags of `ppgnode sim`", "laps", "bytes", "virtual time", "wall time", "CPU time", "peak memory"}}
 	for _, flags := range []string{
 		"--data a9a --l2 1e-4 --intercept=false --peers 10000 --tol 1e-3 --seed 1",
 		"--peers 1000000 --rows 2000000 --features 32 --tol 1e-3",
@@ -85,18 +86,24 @@ func (s *study) speed() (string, error) {
 			return "", fmt.Errorf("ppgnode sim %s ended as %s", flags, u.Status)
 		}
 		t = append(t, []string{
-			code(flags), fmt.Sprint(u.Laps), units.Size(u.Bytes), units.Duration(u.Seconds), units.Duration(u.CPUSeconds), units.Size(u.PeakBytes),
+			code(flags), fmt.Sprint(u.Laps), units.Size(u.Bytes), units.Duration(u.Seconds),
+			units.Duration(u.WallSeconds), units.Duration(u.CPUSeconds), units.Size(u.PeakBytes),
 		})
 	}
 	return t.String(), nil
 }
 
 func (s *study) measureUsage(arguments []string) ([]byte, error) {
+	start := time.Now()
 	text, process, err := s.execute(simArguments("sppg", arguments, ""))
 	if err != nil {
 		return nil, err
 	}
-	u := usage{CPUSeconds: (process.UserTime() + process.SystemTime()).Seconds(), PeakBytes: peakBytes(process)}
+	u := usage{
+		WallSeconds: time.Since(start).Seconds(),
+		CPUSeconds:  (process.UserTime() + process.SystemTime()).Seconds(),
+		PeakBytes:   peakBytes(process),
+	}
 	if err := json.Unmarshal(text, &u.result); err != nil {
 		return nil, err
 	}

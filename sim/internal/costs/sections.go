@@ -2,7 +2,6 @@ package main
 
 import (
 	"fmt"
-	"math"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -28,7 +27,9 @@ func (s *study) sections() []section {
 		{"best-wire", func() (string, error) { return s.methodsTable("", own, major) }},
 		{"other-rivals", func() (string, error) { return s.methodsTable("", minor) }},
 		{"equal-precision", func() (string, error) { return s.methodsTable(equal, own, major) }},
-		{"verdict", s.verdict},
+		{"verdict", s.tunedVerdict},
+		{"untuned", s.untunedVerdict},
+		{"whole-cost", s.wholeCost},
 		{"details", s.details},
 		{"descent", s.descent},
 		{"tokens", s.tokens},
@@ -94,41 +95,6 @@ func cell(p problem, runs []result) string {
 		return fmt.Sprintf("(%s after %s laps)", units.Scientific(best.Objective/p.optimum-1), units.Rounded(float64(best.Laps)))
 	}
 	return units.Size(best.Bytes) + " / " + units.Duration(best.Seconds)
-}
-
-// verdict sets the default, on its default wire, against the rivals' best variants.
-func (s *study) verdict() (string, error) {
-	t := table{{"problem", "the rival with the fewest bytes", "the default's bytes over its", "the soonest rival", "the default's time over its"}}
-	for _, p := range s.problems {
-		ours, err := s.compare(p, s.methods[0])
-		if err != nil {
-			return "", err
-		}
-		row := []string{p.name}
-		for _, cost := range []func(result) float64{bytesOf, secondsOf} {
-			name, least := "none reaches the line", math.NaN()
-			for _, m := range s.methods {
-				runs, err := s.compare(p, m)
-				if err != nil {
-					return "", err
-				}
-				for _, r := range runs {
-					if m.role != own && r.Status == ppg.Converged && !(cost(r) >= least) {
-						name, least = code(m.name), cost(r)
-					}
-				}
-			}
-			ratio := "-"
-			if len(ours) == 0 || ours[0].Status != ppg.Converged {
-				ratio = "it does not reach the line"
-			} else if !math.IsNaN(least) {
-				ratio = units.Rounded(cost(ours[0]) / least)
-			}
-			row = append(row, name, ratio)
-		}
-		t = append(t, row)
-	}
-	return t.String(), nil
 }
 
 // details gives every measure of the first problem.

@@ -23,14 +23,14 @@ const tolerance = 1e-4
 type problem struct {
 	name, file, flags string
 	optimum           float64 // scikit-learn's
-	// broad says that the minor rivals run too. Their sweeps are slow, so it is set for one problem a data set.
+	// broad says that the minor rivals run too. Their sweeps are slow, so it is not set for all problems.
 	broad bool
 }
 
 var problems = []problem{
 	{"a9a, logistic", "a9a", "--l2 1e-4 --intercept=false", 0.324506925, true},
 	{"a9a, logistic, sorted by label", "a9a", "--l2 1e-4 --intercept=false --shards label", 0.324506925, false},
-	{"a9a, SVM", "a9a", "--loss hinge --l2 1e-4 --intercept=false", 0.3517618, false},
+	{"a9a, SVM", "a9a", "--loss hinge --l2 1e-4 --intercept=false", 0.3517618, true},
 	{"cpusmall, lasso", "cpusmall", "--loss squared --l1 1", 50.2293366, true},
 	{"mushrooms, logistic, Dirichlet shards", "agaricus.txt.train", "--l2 1e-3 --shards dirichlet", 0.0461699892, true},
 }
@@ -40,7 +40,7 @@ type role int
 
 const (
 	own   role = iota // ppgnode's
-	major             // a rival that is the best on some problem
+	major             // a rival that is the best on some problem, or the best with no server
 	minor             // a rival that runs only on the broad problems, on its best wire, for few laps
 )
 
@@ -54,8 +54,8 @@ type method struct {
 // the rows, so they get fewer.
 var methods = []method{
 	{"sppg", "", own}, {"ppg", "", own},
-	{"lbfgs", "", major}, {"newton", "", major}, {"admm", "", major},
-	{"walkman", "--max-laps 64", minor}, {"scaffold", "--max-laps 32", minor}, {"scaffnew", "--max-laps 32", minor},
+	{"lbfgs", "", major}, {"newton", "", major}, {"admm", "", major}, {"walkman", "", major},
+	{"scaffold", "--max-laps 32", minor}, {"scaffnew", "--max-laps 32", minor},
 	{"cocoa", "--max-laps 64", minor}, {"fedavg", "--max-laps 64", minor}, {"nids", "--max-laps 64", minor},
 	{"spi", "--max-laps 64", minor}, {"gossip-sgd", "--max-laps 64", minor},
 }
@@ -82,6 +82,7 @@ type result struct {
 	Laps, Bits             int
 	Objective, Bytes, Step float64
 	Kinds                  map[string]float64               `json:"bytes_by_kind"`
+	FirstStep              float64                          `json:"first_step"`
 	NetworkBytes           float64                          `json:"network_bytes"`
 	SweepBytes             float64                          `json:"sweep_bytes"`
 	Vectors                float64                          `json:"vectors_per_peer"`
