@@ -138,6 +138,9 @@ func (s *Summary) decideClasses(schema *Schema, o SchemaOptions) error {
 	case !o.Classify && len(o.Positive) > 0:
 		return errors.New("SchemaOptions.Positive applies only to classification; check SchemaOptions.Classify")
 	case !o.Classify && s.label.text:
+		if s.format == formatTable {
+			advice += ", and Options.Decimal if it has commas"
+		}
 		return fmt.Errorf("%s holds text at %s, and regression needs numbers; %s", label, s.label.example, advice)
 	case !o.Classify:
 		return nil

@@ -72,6 +72,7 @@ func TestWorkbook(t *testing.T) {
 	checkRefusals(t,
 		refuses(text, `"day" holds dates`, "line 4"),
 		refuses(text, "Options.Sheet", `"Rows"`).with(Options{Sheet: "Data"}),
+		refuses(text, `sheet "Rows" of 2 (see Options.Sheet)`, `no column "z"`).with(Options{Label: "z"}),
 		refuses(text, "no rows").with(Options{Sheet: "sheet1"}),
 	)
 	parts := testenv.Must(WriteParts(save(t, text), Options{Drop: []string{"day"}}, t.TempDir(), 1, SplitOptions{}))

@@ -82,6 +82,9 @@ func openInput(path string, o Options) (*input, error) {
 	}
 	if err := in.detect(); err != nil {
 		src.close()
+		if src.sheet != "" { // the rows may be on another
+			return nil, fmt.Errorf("%s, %s: %w", src.name, src.sheet, err)
+		}
 		return nil, fmt.Errorf("%s: %w", src.name, err)
 	}
 	return in, nil
