@@ -34,7 +34,7 @@ func splitAmount(cell []byte) (number []byte, unit string) {
 	case isSymbol(unit), slices.Contains(currencyCodes, unit):
 	case from > 0, strings.Contains(unit, " "):
 		return nil, ""
-	case initial != '°' && !unicode.IsLower(initial) && !(spaced && unicode.IsLetter(initial)): // 12B is a code
+	case initial != '°' && !unicode.IsLower(initial) && (!spaced || !unicode.IsLetter(initial)): // 12B is a code
 		return nil, ""
 	case !spaced && (strings.ContainsAny(unit, "0123456789") || unit == "st" || unit == "nd" || unit == "rd" || unit == "th"):
 		return nil, ""

@@ -66,8 +66,10 @@ func (p *tableParser) eachRow(c chunk, b *block, each func(text []byte, cells []
 		record, lines := text[:length], countLines(text[:length])
 		text = text[length:]
 		fits := len(cells) >= p.cells && allEmpty(cells[p.cells:])
+		// Even an empty row gets a prediction, unless it is a blank line at the end.
+		predicted := p.predicting && fits && (length > 1 || len(bytes.TrimSpace(text)) > 0)
 		switch comment := bytes.HasPrefix(record, []byte("# ")); {
-		case allEmpty(cells) && !(p.predicting && fits && (length > 1 || len(bytes.TrimSpace(text)) > 0)), comment && !fits:
+		case allEmpty(cells) && !predicted, comment && !fits:
 		case !fits:
 			err = lineError(line, "the row has %s, but line %d has %d; correct the row, or check Options.Delimiter and Options.SkipRows",
 				count(len(cells), "cell"), p.firstLine, p.cells)

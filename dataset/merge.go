@@ -52,7 +52,7 @@ func (s *Summary) Merge(o *Summary) error {
 	}
 	m.manyLabels = a.manyLabels || b.manyLabels
 	m.capLabels()
-	m.comparison = a.comparison.plus(b.comparison)
+	m.comparison = a.plus(b.comparison)
 	*s = m
 	return nil
 }

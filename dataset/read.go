@@ -181,7 +181,7 @@ func (in *input) table(rows *builder, seen *columnStats) *Table {
 		kept:       rows.kept,
 		dialect:    in.dialect,
 		minCount:   in.options.MinCount,
-		findings:   slices.Concat(in.findings, seen.oddLines.findings()),
+		findings:   slices.Concat(in.findings, seen.findings()),
 		skipped:    rows.skipped,
 		single:     rows.single,
 		predicting: in.options.Schema != nil,

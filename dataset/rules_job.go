@@ -99,7 +99,8 @@ func quantityAsClasses(s *Schema) []string {
 		fractions = fractions || value != math.Trunc(value)
 	}
 	gaps := s.LabelMax-s.LabelMin >= float64(n)
-	if !(n > 2 && fractions || n > 6 && s.Rows < 10*n || n > 10 && (gaps || s.Rows < 20*n)) {
+	quantity := n > 2 && fractions || n > 6 && s.Rows < 10*n || n > 10 && (gaps || s.Rows < 20*n)
+	if !quantity {
 		return nil
 	}
 	remedy := "for a regression, clear SchemaOptions.Classify"
