@@ -63,6 +63,9 @@ func CheckAddresses(texts ...string) error {
 
 // hostPort writes an address as people do, if it can be.
 func hostPort(address ma.Multiaddr) string {
+	if isProxied(address) {
+		address = address[:2]
+	}
 	if _, text, err := manet.DialArgs(address); err == nil && len(address) == 2 {
 		return text
 	}

@@ -11,6 +11,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/sec"
 	"github.com/libp2p/go-libp2p/p2p/net/swarm"
 	ma "github.com/multiformats/go-multiaddr"
@@ -97,14 +98,15 @@ func (n *Node) clearObstacle(key string) {
 }
 
 // logObstacles names each obstacle that has lasted a moment: once if the job runs all the
-// same, and otherwise every so often. It forgets those that have not been met again.
+// same, and otherwise every so often. It forgets those that have not been met again, and those
+// on the way to a peer that is no longer in the job.
 func (n *Node) logObstacles(status gossip.Status) {
 	n.mutex.Lock()
 	defer n.mutex.Unlock()
 	for key, s := range n.obstacles {
 		due := s.logged.IsZero() || status.Phase != gossip.Running && time.Since(s.logged) > obstacleReminder
 		switch {
-		case status.Phase == gossip.Finished || time.Since(s.last) > obstacleLife:
+		case status.Phase == gossip.Finished || time.Since(s.last) > obstacleLife || s.From != "" && n.hasGone(key, status):
 			delete(n.obstacles, key)
 		case due && time.Since(s.first) > maintenancePause:
 			s.logged = time.Now()
@@ -113,12 +115,20 @@ func (n *Node) logObstacles(status gossip.Status) {
 	}
 }
 
+// hasGone reports whether an obstacle's key is the ID of a peer that has been retired, replaced
+// or forgotten. The caller must hold the mutex.
+func (n *Node) hasGone(key string, status gossip.Status) bool {
+	id, err := peer.Decode(key)
+	if err != nil {
+		return false
+	}
+	member, known := n.machine.Roster().Member(idOf(id))
+	return known && !slices.ContainsFunc(status.Peers, func(p gossip.PeerStatus) bool { return p.ID == member.ID })
+}
+
 // obstacle describes a failed call to an address, which may be nil.
 func (n *Node) obstacle(to string, address ma.Multiaddr, err error) Obstacle {
 	o := Obstacle{From: n.name(), To: to}
-	if isProxied(address) {
-		address = address[:2]
-	}
 	if address != nil {
 		o.Address = hostPort(address)
 	}

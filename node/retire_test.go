@@ -45,6 +45,23 @@ func TestOperatorRetiresALostPeer(t *testing.T) {
 	}
 }
 
+func TestRetiredPeerIsNoObstacle(t *testing.T) {
+	j := newTestJob(t, gossip.Rules{Peers: 3}, 5)
+	p0 := j.start(j.config(0))
+	stray := j.start(j.config(1, p0))
+	p0.log.Await(t, "p1 joined")
+	stray.crash(func() {})
+	testenv.Must(Retire(t.Context(), Config{Job: j.job, Join: p0.Addresses()}, "p1"))
+	testenv.Check(t, p0.Close()) // so that no call in progress can change the obstacles
+	other := Obstacle{From: "p0", Address: "127.0.0.1:1", Reason: "connection refused"}
+	p0.noteObstacle(other.Address, other)
+	p0.noteObstacle(stray.ID(), Obstacle{From: "p0", To: "p1", Reason: "connection refused"})
+	p0.logObstacles(p0.Status())
+	if list := p0.Obstacles(); len(list) != 1 || list[0] != other {
+		t.Errorf("the obstacles are %v", list)
+	}
+}
+
 func TestRetiringNeedsAnIdentityOnTheAllowList(t *testing.T) {
 	j := newTestJob(t, gossip.Rules{Peers: 3}, 5)
 	dirs := []string{t.TempDir(), t.TempDir(), t.TempDir(), t.TempDir()}
