@@ -99,13 +99,18 @@ func carry(from, to *os.File, delay time.Duration) {
 	}
 }
 
+// awaitLongJob gives the process longer to end than the usual wait for an event.
+func (p *process) awaitLongJob() {
+	select {
+	case <-p.ended:
+	case <-time.After(10 * time.Minute):
+	}
+}
+
 // undisturbed checks that a job converges, and that no peer was ever taken for absent.
 func (j *job) undisturbed(all ...*process) {
 	j.t.Helper()
-	select {
-	case <-all[0].ended:
-	case <-time.After(10 * time.Minute): // these jobs may outlast the usual wait for an event
-	}
+	all[0].awaitLongJob()
 	if generations := j.converge(all...); generations != 1 {
 		j.t.Errorf("%d generations: a slow peer was taken for a dead one", generations)
 	}
@@ -138,6 +143,18 @@ func TestDistantPeerCallsThroughARelay(t *testing.T) {
 	hub, far := n.public(), n.distant(1500*time.Millisecond)
 	far.dropInput("ct state new")
 	j.converge(j.run(hub, 0), j.run(far, 1, "--relay", "--join", hub.address()), j.run(n.behindNAT("random"), 2, "--join", hub.address()))
+}
+
+// The middle peer of a line is the distant one, so every link that works is slow to answer.
+func TestDistantPeerJoinsTwoThatCannotMeet(t *testing.T) {
+	needSlow(t)
+	n := newNetwork(t)
+	j := newJob(t, 3, 8)
+	machines := []*machine{n.distant(1500 * time.Millisecond), n.public(), n.public()}
+	wall(machines, func(low, _ int) bool { return low == 0 })
+	all := j.runAll(machines...)
+	all[0].awaitLongJob()
+	j.converge(all...)
 }
 
 // One badly scaled column makes the peers exchange every column's statistics, which takes many
