@@ -116,3 +116,23 @@ func TestExplorationFindsAPlantedBug(t *testing.T) {
 		t.Errorf("a peer that takes a token twice went unnoticed: %q", broken)
 	}
 }
+
+// One fault must cost the job its token, and a second must then repeat a hop.
+func TestExplorationFindsABugThatNeedsTwoFaults(t *testing.T) {
+	if *exploredFaults < 2 {
+		t.Skip("this runs with -faults 2")
+	}
+	forgetful := func(h *host, _ *Message) {
+		if h.machine.progress.generations > 1 {
+			h.machine.walk.seenLap = -1
+		}
+	}
+	if _, broken := explore(nil, 1, forgetful); broken != "" {
+		t.Fatalf("the bug shows with one fault: %s", broken)
+	}
+	runs, broken := explore(nil, 2, forgetful)
+	if !strings.Contains(broken, "repeat") {
+		t.Fatalf("a peer that takes a rebuilt token twice went unnoticed: %q", broken)
+	}
+	t.Logf("run %d caught it: %.200s", runs, broken)
+}

@@ -126,3 +126,22 @@ func TestBadRulesAreExplained(t *testing.T) {
 		}
 	}
 }
+
+func TestTourEntersEachSiteOnce(t *testing.T) {
+	const peers, sites = 12, 3
+	members := make([]Member, peers)
+	for k := range members {
+		members[k] = Member{ID: ID(k), Site: strings.Repeat("x", 1+k%sites)}
+	}
+	e := env{config: Config{Rules: testenv.Must(Rules{Peers: peers, Tokens: 1}.Resolved())}, home: 5}
+	e.view = NewRoster(members).view(viewKey{root: ID(e.home)}, &e.config.Rules)
+	stops, crossings := e.routeFor(1).stops, 0
+	for k := 1; k < len(stops); k++ {
+		if members[stops[k].Vertex].Site != members[stops[k-1].Vertex].Site {
+			crossings++
+		}
+	}
+	if len(stops) != peers+1 || crossings != sites {
+		t.Errorf("a tour of %d stops crosses between sites %d times", len(stops), crossings)
+	}
+}
