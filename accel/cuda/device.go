@@ -1,7 +1,6 @@
 package cuda
 
 import (
-	"errors"
 	"fmt"
 	"sync"
 
@@ -15,30 +14,29 @@ type device struct {
 	name     string
 	resident *resident.Device
 	cpu      accel.CPU
-	minWork  float64 // shards with fewer stored numbers stay on the CPU
 	warn     func(string)
 	warned   sync.Once
 }
 
-func newDevice(name string, gpu driver.GPU, cpu accel.CPU, minWork float64, warn func(string)) *device {
-	return &device{name: name, resident: resident.NewDevice(gpu), cpu: cpu, minWork: minWork, warn: warn}
+func newDevice(name string, gpu driver.GPU, cpu accel.CPU, warn func(string)) *device {
+	return &device{name: name, resident: resident.NewDevice(gpu), cpu: cpu, warn: warn}
 }
 
 func (d *device) Name() string { return d.name }
 
 func (d *device) Load(data accel.Data) accel.Shard {
-	rows := len(data.Labels)
-	if float64(data.Matrix.Stored())*float64(rows) < d.minWork*float64(data.Matrix.Rows) {
-		return d.cpu.Load(data)
+	if onGPU := d.tryLoad(data); onGPU != nil {
+		return onGPU
 	}
-	if data.Weights != nil || data.Offsets != nil || data.Loss.Kind > accel.Poisson {
-		d.report(errors.New("the kernels do not cover weights, offsets, folds, or the gamma and softmax losses"))
-		return d.cpu.Load(data)
-	}
+	return d.cpu.Load(data)
+}
+
+// tryLoad returns nil, after a warning, if the GPU cannot take the shard.
+func (d *device) tryLoad(data accel.Data) *shard {
 	onGPU, err := d.resident.Load(data)
 	if err != nil {
 		d.report(err)
-		return d.cpu.Load(data)
+		return nil
 	}
 	return newShard(d, data, onGPU)
 }

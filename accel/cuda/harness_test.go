@@ -14,7 +14,7 @@ import (
 )
 
 var (
-	lossNames    = []string{"hinge", "squared-hinge", "logistic", "squared", "huber", "quantile", "poisson"}
+	lossNames    = []string{"hinge", "squared-hinge", "logistic", "squared", "huber", "quantile", "poisson", "gamma", "softmax"}
 	storageNames = []string{"dense", "float32", "sparse"}
 	storages     = []kernels.Storage{kernels.Dense64, kernels.Dense32, kernels.Sparse}
 
@@ -23,9 +23,9 @@ var (
 
 func seeded(seed int) *rand.Rand { return rand.New(rand.NewPCG(uint64(seed), 7)) }
 
-// interpreter runs the committed PTX. With one multiprocessor, small shards are enough
+// interpreter runs the committed PTX. With two multiprocessors, small shards are enough
 // to make blocks loop.
-func interpreter() driver.GPU { return testenv.Must(ptxsim.New(kernels.PTX(kernels.MinCapability), 1)) }
+func interpreter() driver.GPU { return testenv.Must(ptxsim.New(kernels.PTX(kernels.MinCapability), 2)) }
 
 // hardware is the machine's first GPU, whether or not it would pass the self-test.
 var hardware = sync.OnceValues(func() (driver.GPU, error) {
@@ -37,7 +37,7 @@ var hardware = sync.OnceValues(func() (driver.GPU, error) {
 	if err != nil {
 		return nil, err
 	}
-	return library.Start(info, kernels.PTX(info.Capability), kernels.Names())
+	return library.Start(info, kernels.PTX(info.Capability), kernels.Names(), kernels.BlockSize)
 })
 
 // onEachGPU runs a test in the interpreter, and on hardware if there is any. A GPU
@@ -57,14 +57,14 @@ func onEachGPU(t *testing.T, test func(t *testing.T, gpu driver.GPU)) {
 
 // strict returns a device that fails the test if it falls back, since the CPU would
 // then pass in the kernels' place.
-func strict(t *testing.T, gpu driver.GPU) *device {
-	return newDevice("gpu", gpu, oneThread, 0, func(warning string) { t.Error(warning) })
+func strict(t testing.TB, gpu driver.GPU) *device {
+	return newDevice("gpu", gpu, oneThread, func(warning string) { t.Error(warning) })
 }
 
 // forgiving returns a device and the list of its warnings.
 func forgiving(gpu driver.GPU) (*device, *[]string) {
 	warnings := new([]string)
-	return newDevice("gpu", gpu, oneThread, 0, func(warning string) { *warnings = append(*warnings, warning) }), warnings
+	return newDevice("gpu", gpu, oneThread, func(warning string) { *warnings = append(*warnings, warning) }), warnings
 }
 
 var (
@@ -174,9 +174,9 @@ func auditAt(x []float64) call {
 	}
 }
 
-func dualsOf(rows int) call {
+func dualsOf(count int) call {
 	return func(s accel.Shard) []float64 {
-		beta := make([]float64, rows)
+		beta := make([]float64, count)
 		s.Duals(beta)
 		return beta
 	}
@@ -189,9 +189,11 @@ func setDuals(beta []float64) call {
 	}
 }
 
+func dualCount(data accel.Data) int { return len(data.Labels) * data.Loss.Scores() }
+
 // exactCalls uses every method but Prox, for which each device has its own solver.
 func exactCalls(data accel.Data, random *rand.Rand) []call {
-	point, rows := func() []float64 { return normalVector(data.Dim(), random) }, len(data.Labels)
+	point, rows := func() []float64 { return normalVector(data.Dim(), random) }, dualCount(data)
 	return []call{
 		auditAt(point()), rowStepAt(point(), 0.3), rowStepAt(point(), 20), dualsOf(rows),
 		gradientAt(point()), rowStepAt(point(), 1), auditAt(point()),

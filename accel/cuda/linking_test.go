@@ -2,6 +2,7 @@ package cuda
 
 import (
 	"os/exec"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -29,7 +30,7 @@ func TestWhatABinaryLinks(t *testing.T) {
 		t.Error("the loader must be linked exactly when the tag nocuda is absent")
 	}
 	for _, path := range plain {
-		if path == "testing" || strings.HasSuffix(path, "/ptxsim") || strings.HasSuffix(path, "/standin") {
+		if path == "testing" || slices.Contains([]string{"ptxsim", "standin", "twin"}, filepath.Base(path)) {
 			t.Errorf("test code is linked: %s", path)
 		}
 	}

@@ -50,6 +50,8 @@ func textbookLoss(spec model.Spec, u, y float64) (value, derivative float64) {
 		return (1 - spec.Quantile) * r, 1 - spec.Quantile
 	case "poisson":
 		return math.Exp(u) - y*u + y*math.Log(max(y, 1)) - y, math.Exp(u) - y
+	case "gamma":
+		return y*math.Exp(-u) + u - math.Log(y) - 1, 1 - y*math.Exp(-u)
 	}
 	return r * r / 2, r
 }

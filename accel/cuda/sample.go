@@ -17,14 +17,17 @@ var sampleLosses = []accel.Loss{
 	{Kind: accel.Huber, Param: 0.7},
 	{Kind: accel.Quantile, Param: 0.3},
 	{Kind: accel.Poisson},
+	{Kind: accel.Gamma},
+	{Kind: accel.Softmax, Param: 3},
 }
 
-// A sample describes generated rows, whose norms are near 1.
+// A sample describes generated rows, whose norms are near 1. They are correlated, since their entries have a positive mean.
 type sample struct {
 	storage    kernels.Storage
 	rows, cols int
 	bias       float64
 	subset     bool // the shard is a shuffled half of the matrix
+	weighted   bool // the rows have weights, some of them zero, and offsets if the loss takes them
 }
 
 func (s sample) data(loss accel.Loss, random *rand.Rand) accel.Data {
@@ -39,11 +42,13 @@ func (s sample) data(loss accel.Loss, random *rand.Rand) accel.Data {
 	}
 	truth := normalVector(s.cols, random)
 	for j := range data.Labels {
-		row := j
-		if s.subset {
-			row = int(data.Rows[j])
+		data.Labels[j] = label(loss, data.Matrix.Dot(data.Index(j), truth)+random.NormFloat64())
+		if s.weighted {
+			data.Weights = append(data.Weights, max(0, 3*random.Float64()-0.5))
 		}
-		data.Labels[j] = label(loss.Kind, data.Matrix.Dot(row, truth)+random.NormFloat64())
+		if s.weighted && loss.Kind != accel.Softmax {
+			data.Offsets = append(data.Offsets, random.Float64()-0.5)
+		}
 	}
 	return data
 }
@@ -77,12 +82,16 @@ func (s sample) matrix(rows int, random *rand.Rand) *accel.Matrix {
 	return m
 }
 
-func label(kind accel.LossKind, score float64) float64 {
-	switch kind {
+func label(loss accel.Loss, score float64) float64 {
+	switch loss.Kind {
 	case accel.Hinge, accel.SquaredHinge, accel.Logistic:
 		return math.Copysign(1, score)
 	case accel.Poisson:
 		return math.Floor(math.Exp(score / 2))
+	case accel.Gamma:
+		return math.Exp(score / 2)
+	case accel.Softmax:
+		return math.Floor(0.999 * loss.Param / (1 + math.Exp(-score)))
 	}
 	return score
 }

@@ -18,14 +18,12 @@ import (
 // ErrSpec is wrapped by the error of [Select] for a malformed spec.
 var ErrSpec = errors.New("use auto, cpu, cuda or cuda:N")
 
-// autoMinWork is the fewest stored numbers for which auto sends a shard to the GPU.
-// The CPU passes over fewer in about the millisecond that a visit's launches take.
-const autoMinWork = 1 << 20
-
 // Select resolves a device's name: "auto", "cpu", "cuda" (the first GPU) or "cuda:N".
 //
-// Auto takes the first GPU that passes the self-test, and leaves small shards on cpu.
-// If there is none it returns cpu and a one-line reason; otherwise the reason is empty.
+// Auto starts every shard on cpu, and moves it to the first GPU that passes the self-test
+// once its visits have shown that this should pay. Until then no GPU is started. The device's
+// Name says what has been used so far. If there is no GPU, auto returns cpu and a one-line
+// reason; otherwise the reason is empty.
 // A GPU that is named and cannot be used is an error, which gives the remedy.
 //
 // Shards that the GPU later cannot hold or run continue on cpu. warn, if not nil,
@@ -39,11 +37,15 @@ func selectFrom(libraryName, spec string, cpu accel.CPU, warn func(string)) (acc
 	case "cpu":
 		return cpu, "", nil
 	case "auto":
-		g, err := firstUsable(libraryName)
+		library, err := driver.Open(libraryName)
 		if err != nil {
 			return cpu, err.Error(), nil
 		}
-		return newDevice(g.String(), g.context, cpu, autoMinWork, warn), "", nil
+		candidates, err := recentGPUs(library)
+		if err != nil {
+			return cpu, err.Error(), nil
+		}
+		return newAutoDevice(library, candidates, cpu, warn), "", nil
 	}
 	ordinal, err := parseOrdinal(spec)
 	if err != nil {
@@ -53,7 +55,7 @@ func selectFrom(libraryName, spec string, cpu accel.CPU, warn func(string)) (acc
 	if err != nil {
 		return nil, "", fmt.Errorf(`%w; %s, or select the device "cpu"`, err, remedy(err))
 	}
-	return newDevice(g.String(), g.context, cpu, 0, warn), "", nil
+	return newDevice(g.String(), g.context, cpu, warn), "", nil
 }
 
 func parseOrdinal(spec string) (int, error) {
@@ -77,21 +79,21 @@ func named(libraryName string, ordinal int) (*gpu, error) {
 	return g, g.start(library)
 }
 
-func firstUsable(libraryName string) (*gpu, error) {
-	library, err := driver.Open(libraryName)
-	if err != nil {
-		return nil, err
-	}
+// recentGPUs returns the GPUs that are recent enough for the kernels, or why there is none.
+func recentGPUs(library *driver.Library) (found []*gpu, err error) {
 	var problems []string
 	for ordinal := range library.Devices() {
 		g := &gpu{ordinal: ordinal}
-		err = g.start(library)
-		if err == nil {
-			return g, nil
+		if err := g.describe(library); err != nil {
+			problems = append(problems, err.Error())
+		} else {
+			found = append(found, g)
 		}
-		problems = append(problems, err.Error())
 	}
-	return nil, errors.New(strings.Join(problems, "; "))
+	if found == nil {
+		return nil, errors.New(strings.Join(problems, "; "))
+	}
+	return found, nil
 }
 
 func remedy(err error) string {

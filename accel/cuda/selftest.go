@@ -15,7 +15,7 @@ import (
 // Allowed differences from the CPU, relative to 1 + the size of its number.
 const (
 	roundingTolerance = 1e-11 // the same formula, added in another order
-	solverTolerance   = 1e-5  // two inner solvers with thoroughEffort
+	solverTolerance   = 1e-5  // two inner solvers that have both converged
 )
 
 var thoroughEffort = accel.Effort{Passes: 200, Tolerance: 1e-14}
@@ -24,14 +24,14 @@ var thoroughEffort = accel.Effort{Passes: 200, Tolerance: 1e-14}
 // several blocks, end in part of a tile, and share rows among few threads or a whole warp.
 func selfTest(gpu driver.GPU) error {
 	samples := []sample{
-		{storage: kernels.Dense32, rows: 150, cols: 5, bias: 0.5},
-		{storage: kernels.Sparse, rows: 140, cols: 21, bias: 2, subset: true},
-		{storage: kernels.Dense64, rows: 37, cols: 70},
+		{storage: kernels.Dense32, rows: 50, cols: 5, bias: 0.5, weighted: true},
+		{storage: kernels.Sparse, rows: 40, cols: 21, bias: 2, subset: true, weighted: true},
+		{storage: kernels.Dense64, rows: 19, cols: 70},
 	}
-	device, random := resident.NewDevice(oneProcessor{gpu}), rand.New(rand.NewPCG(1, 1))
+	device, random := resident.NewDevice(smallGPU{gpu}), rand.New(rand.NewPCG(1, 1))
 	for i, loss := range sampleLosses {
 		shape := samples[i%len(samples)]
-		if loss.Kind == accel.Squared {
+		if loss.Kind == accel.Hinge {
 			shape.rows = loopingRows
 		}
 		if err := compareWithCPU(device, shape.data(loss, random), random); err != nil {
@@ -41,19 +41,20 @@ func selfTest(gpu driver.GPU) error {
 	return nil
 }
 
-// oneProcessor keeps launches so small that blocks loop over loopingRows rows, as they
-// do over a real shard.
-type oneProcessor struct{ driver.GPU }
+// smallGPU keeps launches so small that loopingRows rows behave as a real shard does: blocks
+// loop over them, and a pass has several rounds of several batches.
+type smallGPU struct{ driver.GPU }
 
-const loopingRows = 1100
+const loopingRows = 270
 
-func (oneProcessor) Processors() int { return 1 }
+func (smallGPU) Processors() int      { return 2 }
+func (smallGPU) Occupancy(string) int { return 1 }
 
 // A comparison gives the same calls to a shard on each device.
 type comparison struct {
 	gpu       *resident.Shard
 	cpu       accel.Shard
-	rows      int
+	dualCount int
 	got, want []float64
 }
 
@@ -67,7 +68,7 @@ func compareWithCPU(device *resident.Device, data accel.Data, random *rand.Rand)
 	defer cpu.Close()
 
 	dim := data.Dim()
-	c := comparison{gpu, cpu, len(data.Labels), make([]float64, dim), make([]float64, dim)}
+	c := comparison{gpu, cpu, len(data.Labels) * data.Loss.Scores(), make([]float64, dim), make([]float64, dim)}
 	for _, check := range []func(point []float64) error{c.gradient, c.rowStep, c.audit, c.duals, c.prox} {
 		if err := check(normalVector(dim, random)); err != nil {
 			return err
@@ -100,18 +101,21 @@ func (c *comparison) audit(x []float64) error {
 }
 
 func (c *comparison) duals([]float64) error {
-	got, want := make([]float64, c.rows), make([]float64, c.rows)
+	got, want := make([]float64, c.dualCount), make([]float64, c.dualCount)
 	err := c.gpu.Duals(got)
 	c.cpu.Duals(want)
 	return cmp.Or(err, agree("dual variables", got, want, roundingTolerance))
 }
 
 func (c *comparison) prox(v []float64) error {
-	const alpha = 0.5
-	err := c.gpu.Prox(c.got, v, alpha, thoroughEffort)
-	// The CPU skips some rows for a Prox or more, until an audit finds that their β is not optimal.
+	const alpha, visits = 2, 3
+	effort := accel.Effort{Passes: 100, Tolerance: 1e-5}
+	// Within a visit both devices leave out rows that rest at a bound, and the CPU goes on
+	// doing so until an audit finds that their β is not optimal.
+	var err error
 	slope := make([]float64, len(v))
-	for range 3 {
+	for range visits {
+		err = c.gpu.Prox(c.got, v, alpha, effort) // an error stays
 		c.cpu.Prox(c.want, v, alpha, thoroughEffort)
 		c.cpu.Audit(slope, c.want)
 	}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/ppgnode/ppgnode/accel"
 	"github.com/ppgnode/ppgnode/accel/cuda/internal/resident"
+	"github.com/ppgnode/ppgnode/internal/softmax"
 )
 
 // shard tries each call on the GPU, and moves to the CPU for good when one fails.
@@ -31,8 +32,8 @@ type visit struct {
 }
 
 func newShard(d *device, data accel.Data, onGPU *resident.Shard) *shard {
-	rows := len(data.Labels)
-	s := &shard{device: d, data: data, onGPU: onGPU, saved: make([]float64, rows), incoming: make([]float64, rows)}
+	duals := len(data.Labels) * data.Loss.Scores()
+	s := &shard{device: d, data: data, onGPU: onGPU, saved: make([]float64, duals), incoming: make([]float64, duals)}
 	// A ppg.Problem has no Close, so most shards are simply dropped.
 	runtime.AddCleanup(s, (*resident.Shard).Close, onGPU)
 	return s
@@ -135,13 +136,27 @@ func (s *shard) Duals(dst []float64) {
 func (s *shard) SetDuals(beta []float64) {
 	s.journal = nil
 	if !s.try(func() error {
-		for j, y := range s.data.Labels {
-			lo, hi := s.data.Loss.Domain(y)
-			s.saved[j] = max(lo, min(beta[j], hi))
-		}
+		copy(s.saved, beta)
+		intoDomain(s.saved, &s.data)
 		return s.onGPU.SetDuals(s.saved)
 	}) {
 		s.onCPU.SetDuals(beta)
+	}
+}
+
+// intoDomain moves each row's dual variables into the domain of ℓ*, as the CPU does.
+func intoDomain(beta []float64, data *accel.Data) {
+	classes := data.Loss.Scores()
+	for j, y := range data.Labels {
+		switch own := beta[j*classes:][:classes]; {
+		case data.Loss.Kind != accel.Softmax:
+			lo, hi := data.Loss.Domain(y)
+			own[0] = max(lo, min(own[0], hi))
+		case data.Weight(j) == 0:
+			clear(own)
+		default:
+			softmax.Complete(own, int(y))
+		}
 	}
 }
 

@@ -12,6 +12,7 @@ import (
 	"github.com/ppgnode/ppgnode/accel"
 	"github.com/ppgnode/ppgnode/accel/cuda/internal/driver"
 	"github.com/ppgnode/ppgnode/accel/cuda/internal/kernels"
+	"github.com/ppgnode/ppgnode/accel/cuda/internal/twin"
 	"github.com/ppgnode/ppgnode/internal/testenv"
 )
 
@@ -20,10 +21,10 @@ var squared = accel.Loss{Kind: accel.Squared}
 func TestVisitsMoveVectorsAndNotRows(t *testing.T) {
 	onEachGPU(t, func(t *testing.T, gpu driver.GPU) {
 		// A sweep's allowance is for the kernels' parameters and the totals.
-		const cols, vector, sweep = 4, 8 * 4, 600
+		const cols, vector, sweep = 4, 8 * 4, 500
 		v := normalVector(cols, seeded(1))
 		for _, storage := range storages {
-			for _, rows := range []int{100, 4000} {
+			for _, rows := range []int{100, 1000} {
 				p := &probe{GPU: gpu}
 				shard := strict(t, p).Load(sample{storage: storage, rows: rows, cols: cols}.data(squared, seeded(2)))
 				for name, c := range map[string]struct {
@@ -32,8 +33,9 @@ func TestVisitsMoveVectorsAndNotRows(t *testing.T) {
 				}{
 					"gradient": {gradientAt(v), 1},
 					"row step": {rowStepAt(v, 1), 1},
-					"prox":     {proxAt(v, 1, accel.Effort{Passes: 1}), 20}, // ten steps, and some taken again
+					"prox":     {proxAt(v, 1, accel.Effort{Passes: 1}), 2 + rows/kernels.BatchSize}, // the parameters of its rounds
 				} {
+					c.call(shard) // the first call of its kind prepares the rows
 					before := p.moved
 					c.call(shard)
 					if moved := p.moved - before; moved < 2*vector || moved > 2*vector+c.sweeps*sweep {
@@ -52,7 +54,9 @@ func TestJournalCostsOneVectorAVisit(t *testing.T) {
 		p := &probe{GPU: gpu}
 		s := strict(t, p).Load(sample{rows: rows, cols: cols}.data(squared, seeded(3))).(*shard)
 		defer s.Close()
-		step, start := rowStepAt(normalVector(cols, seeded(4)), 1), p.moved
+		step := rowStepAt(normalVector(cols, seeded(4)), 1)
+		step(s) // uploads the rows' norms
+		start := p.moved
 		step(s)
 		bare := p.moved - start
 		for range visits - 1 {
@@ -115,10 +119,27 @@ func TestFailureKeepsTheWorkOfProx(t *testing.T) {
 	})
 }
 
+// The solver loads more as it goes: partitions, the columns of its rounds, and working sets.
+func TestFailureAtAnyMomentOfProxLeavesNothingHeld(t *testing.T) {
+	data := sample{storage: kernels.Sparse, rows: loopingRows, cols: 3}.data(accel.Loss{Kind: accel.Huber, Param: 0.05}, seeded(16))
+	v := normalVector(3, seeded(17))
+	calls := []call{proxAt(v, 2, accel.Effort{Tolerance: 0.1}), proxAt(v, 2, accel.Effort{Tolerance: 0.1})}
+	sound := &probe{GPU: twin.New(2)}
+	want := play(strict(t, sound), data, calls)
+	for moment := 1; moment <= sound.calls; moment++ {
+		p := &probe{GPU: twin.New(2), breakAt: moment}
+		device, warnings := forgiving(p)
+		testenv.Check(t, agree(fmt.Sprintf("broken at call %d", moment), play(device, data, calls), want, 1e-3))
+		if len(*warnings) != 1 || p.holds() != 0 {
+			t.Fatalf("broken at call %d: holds %d bytes and warned %q", moment, p.holds(), *warnings)
+		}
+	}
+}
+
 func TestFullDeviceKeepsTheShardsThatFit(t *testing.T) {
 	onEachGPU(t, func(t *testing.T, gpu driver.GPU) {
 		small, large := sample{rows: 20, cols: 4}.data(squared, seeded(10)), sample{rows: 500, cols: 4}.data(squared, seeded(11))
-		p := &probe{GPU: gpu, capacity: 25_000} // the large matrix fits, and its row variables do not
+		p := &probe{GPU: gpu, capacity: 20_000} // the large matrix fits, and its row variables do not
 		device, warnings := forgiving(p)
 		first := device.Load(small).(*shard)
 		defer first.Close()

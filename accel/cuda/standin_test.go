@@ -31,12 +31,11 @@ func TestUnusableGPUsAreRefused(t *testing.T) {
 		"has no barriers": {faulty("bar.sync", "// "), "CUDA error 700"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			library := standin.Install(t, c.gpu)
-			device, reason, err := selectFrom(library, "auto", oneThread, nil)
-			if device != oneThread || err != nil {
-				t.Fatalf("auto: got %v, %v", device, err)
+			device, _, err := selectFrom(standin.Install(t, c.gpu), "cuda", oneThread, nil)
+			if device != nil || err == nil {
+				t.Fatalf("got %v, %v", device, err)
 			}
-			mentions(t, reason, "cuda:0 (Stand-in 0): ", c.want)
+			mentions(t, err.Error(), "cuda:0 (Stand-in 0): ", c.want)
 			if c.want != "CUDA error 700" && c.gpu.Held != 0 { // after a fault the driver frees nothing
 				t.Errorf("%d things are still held", c.gpu.Held)
 			}
@@ -57,22 +56,6 @@ func TestNamedGPUIsNeverSwapped(t *testing.T) {
 		t.Error("selected a GPU where there is none")
 	} else {
 		mentions(t, err.Error(), "sees no GPU", "CUDA_VISIBLE_DEVICES")
-	}
-}
-
-func TestAutoTakesTheFirstSoundGPUForLargeShards(t *testing.T) {
-	t.Parallel()
-	library := standin.Install(t, faulty("div.rn.f64", "mul.rn.f64"), &standin.Device{Capability: 61})
-	device, reason, err := selectFrom(library, "auto", oneThread, func(warning string) { t.Error(warning) })
-	if err != nil || reason != "" || device.Name() != "cuda:1 (Stand-in 1)" {
-		t.Fatalf("got %v, %q, %v", device, reason, err)
-	}
-	for rows, want := range map[int]bool{1023: false, 1024: true} {
-		loaded := device.Load(sample{storage: kernels.Dense32, rows: rows, cols: 1024}.data(squared, seeded(1)))
-		if _, onGPU := loaded.(*shard); onGPU != want {
-			t.Errorf("%d rows: on the GPU is %v", rows, onGPU)
-		}
-		loaded.Close()
 	}
 }
 
@@ -97,8 +80,8 @@ func TestTrainingThroughTheDriver(t *testing.T) {
 func TestSurvey(t *testing.T) {
 	t.Parallel()
 	// The last holds the self-test's shards and not the workload.
-	gpus := []*standin.Device{{Capability: 120}, faulty("div.rn.f64", "mul.rn.f64"), {Capability: 86, MaxAlloc: 1 << 15}}
-	reports, err := surveyFrom(standin.Install(t, gpus...), sample{rows: 40, cols: 128})
+	gpus := []*standin.Device{{Capability: 120}, faulty("div.rn.f64", "mul.rn.f64"), {Capability: 86, MaxAlloc: 1 << 18}}
+	reports, err := surveyFrom(standin.Install(t, gpus...), sample{storage: kernels.Dense64, rows: 2, cols: 17000})
 	if err != nil || len(reports) != 4 {
 		t.Fatalf("got %+v, %v", reports, err)
 	}
@@ -112,7 +95,8 @@ func TestSurvey(t *testing.T) {
 		}
 		mentions(t, r.Problem, want.problem)
 	}
-	if r := reports[1]; r.Name != "Stand-in 0" || r.Capability != "12.0" || r.MemoryBytes != 12<<30 {
+	if r := reports[1]; r.Name != "Stand-in 0" || r.Capability != "12.0" || r.MemoryBytes != 12<<30 || r.Driver != "12.4" || r.Processors != 2 ||
+		min(r.StartSeconds, r.LoadSeconds, r.PredictedGradientSeconds, r.PredictedProxSeconds) <= 0 {
 		t.Errorf("got %+v", r)
 	}
 	for i, gpu := range gpus {

@@ -8,6 +8,7 @@ import (
 	"github.com/ppgnode/ppgnode/accel"
 	"github.com/ppgnode/ppgnode/accel/cuda/internal/driver"
 	"github.com/ppgnode/ppgnode/accel/cuda/internal/kernels"
+	"github.com/ppgnode/ppgnode/accel/cuda/internal/twin"
 	"github.com/ppgnode/ppgnode/dataset"
 	"github.com/ppgnode/ppgnode/internal/testenv"
 	"github.com/ppgnode/ppgnode/ppg"
@@ -94,18 +95,20 @@ func (tr training) reachOptimum(t *testing.T, device accel.Device) {
 func TestTrainingReachesTheOptimum(t *testing.T) {
 	t.Parallel()
 	for i, loss := range sampleLosses {
+		if loss.Kind == accel.Softmax {
+			continue // the reference has one score a row; see TestWholeJobsKeepUpWithTheCPU
+		}
 		for j, split := range splits {
 			if split == model.SplitGradient && (loss.Kind == accel.Hinge || loss.Kind == accel.Quantile) {
 				continue // these have no gradient
 			}
 			for k, storage := range storages {
-				if testing.Short() && k != (i+j)%len(storages) {
-					continue
-				}
 				t.Run(fmt.Sprintf("%s/%s/%s", lossNames[loss.Kind], split, storageNames[storage]), func(t *testing.T) {
-					onEachGPU(t, func(t *testing.T, gpu driver.GPU) {
-						newTraining(loss, split, storage).reachOptimum(t, strict(t, gpu))
-					})
+					train := func(t *testing.T, gpu driver.GPU) { newTraining(loss, split, storage).reachOptimum(t, strict(t, gpu)) }
+					t.Run("twin", func(t *testing.T) { train(t, twin.New(twinProcessors)) })
+					if k == (i+j)%len(storages) && !testing.Short() {
+						onEachGPU(t, train)
+					}
 				})
 			}
 		}

@@ -16,6 +16,7 @@ type Context struct {
 	handle    uintptr
 	module    uintptr
 	functions map[string]uintptr
+	occupancy map[string]int
 }
 
 // Values of CUjit_option.
@@ -24,20 +25,27 @@ const (
 	optionErrorLogSize = 6
 )
 
-// Start has the driver compile ptx for a device, and looks up the named kernels.
-func (l *Library) Start(info Info, ptx string, kernels []string) (*Context, error) {
-	c := &Context{library: l, info: info, functions: make(map[string]uintptr)}
+// blockingSync is the CUctx_flags value under which a thread sleeps while it waits for the device.
+// By default it would spin, and take a core from the peers that compute on the CPU.
+const blockingSync = 4
+
+// Start has the driver compile ptx for a device, and looks up the named kernels, which will
+// be launched in blocks of so many threads.
+func (l *Library) Start(info Info, ptx string, kernels []string, threads int) (*Context, error) {
+	c := &Context{library: l, info: info, functions: make(map[string]uintptr), occupancy: make(map[string]int)}
+	// Older drivers refuse this once other code in the process has the context, whose flags then serve.
+	_ = l.setFlags(info.device, blockingSync)
 	if err := l.check("cuDevicePrimaryCtxRetain", l.retain(&c.handle, info.device)); err != nil {
 		return nil, err
 	}
-	if err := c.load(ptx, kernels); err != nil {
+	if err := c.load(ptx, kernels, threads); err != nil {
 		c.Close()
 		return nil, err
 	}
 	return c, nil
 }
 
-func (c *Context) load(ptx string, kernels []string) error {
+func (c *Context) load(ptx string, kernels []string, threads int) error {
 	log := make([]byte, 4096)
 	var pinner runtime.Pinner
 	pinner.Pin(&log[0])
@@ -62,7 +70,13 @@ func (c *Context) load(ptx string, kernels []string) error {
 		if err := c.call("cuModuleGetFunction", func() result { return c.library.function(&function, c.module, name) }); err != nil {
 			return fmt.Errorf("kernel %s: %w", name, err)
 		}
-		c.functions[name] = function
+		var blocks int32
+		if err := c.call("cuOccupancyMaxActiveBlocksPerMultiprocessor", func() result {
+			return c.library.occupancy(&blocks, function, int32(threads), 0)
+		}); err != nil {
+			return fmt.Errorf("kernel %s: %w", name, err)
+		}
+		c.functions[name], c.occupancy[name] = function, max(1, int(blocks))
 	}
 	return nil
 }
@@ -89,6 +103,9 @@ func (c *Context) Close() error {
 
 // Processors implements [GPU].
 func (c *Context) Processors() int { return c.info.Processors }
+
+// Occupancy implements [GPU].
+func (c *Context) Occupancy(kernel string) int { return c.occupancy[kernel] }
 
 // Alloc implements [GPU].
 func (c *Context) Alloc(bytes int) (at Address, err error) {

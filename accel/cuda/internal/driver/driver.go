@@ -15,6 +15,8 @@ type Address uint64
 type GPU interface {
 	// Processors returns the number of multiprocessors.
 	Processors() int
+	// Occupancy returns how many blocks of a kernel one multiprocessor runs at once: at least one.
+	Occupancy(kernel string) int
 	Alloc(bytes int) (Address, error)
 	Free(at Address) error
 	Upload(dst Address, src []byte) error

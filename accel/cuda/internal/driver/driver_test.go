@@ -19,7 +19,7 @@ import (
 
 func start(library *driver.Library, ordinal int) *driver.Context {
 	info := testenv.Must(library.Describe(ordinal))
-	return testenv.Must(library.Start(info, kernels.PTX(info.Capability), kernels.Names()))
+	return testenv.Must(library.Start(info, kernels.PTX(info.Capability), kernels.Names(), kernels.BlockSize))
 }
 
 func TestOpenSaysWhatIsMissing(t *testing.T) {
@@ -35,11 +35,23 @@ func TestOpenSaysWhatIsMissing(t *testing.T) {
 	}
 }
 
+func TestDriversBeforeCUDA11(t *testing.T) {
+	device := &standin.Device{Capability: 61}
+	old := standin.Compile(t, "-DcuDevicePrimaryCtxRelease_v2=cuDevicePrimaryCtxRelease", "-DcuDevicePrimaryCtxSetFlags_v2=cuDevicePrimaryCtxSetFlags")
+	standin.Attach(t, old, device)
+	if err := start(testenv.Must(driver.Open(old)), 0).Close(); err != nil || device.Held != 0 {
+		t.Errorf("%d things are held after Close: %v", device.Held, err)
+	}
+}
+
 func TestDescribe(t *testing.T) {
 	library := testenv.Must(driver.Open(standin.Install(t, &standin.Device{Capability: 61}, &standin.Device{Capability: 120})))
 	info := testenv.Must(library.Describe(1))
 	if library.Devices() != 2 || info.Name != "Stand-in 1" || info.Capability != 120 || info.Processors != 2 || info.Memory != 12<<30 {
 		t.Errorf("%d devices, the second %+v", library.Devices(), info)
+	}
+	if blocks := start(library, 1).Occupancy("sweep"); blocks != 5 || library.Version() != "12.4" {
+		t.Errorf("CUDA %s runs %d blocks at once", library.Version(), blocks)
 	}
 	if _, err := library.Describe(2); err == nil {
 		t.Error("described a third device")
@@ -53,7 +65,7 @@ func TestFailedStartExplainsAndHoldsNothing(t *testing.T) {
 		{"nonsense", "(CUDA error 218): ptxas error : bad instruction ptxas fatal : giving up"},
 		{kernels.PTX(86), "kernel absent: cuModuleGetFunction: unknown error (CUDA error 500)"},
 	} {
-		_, err := library.Start(testenv.Must(library.Describe(0)), c.ptx, []string{"aim", "absent"})
+		_, err := library.Start(testenv.Must(library.Describe(0)), c.ptx, []string{"sweep", "absent"}, kernels.BlockSize)
 		if err == nil || !strings.HasSuffix(err.Error(), c.want) || device.Held != 0 {
 			t.Errorf("got %v with %d things held, want %q", err, device.Held, c.want)
 		}
@@ -70,14 +82,14 @@ func TestErrorsCarryTheDriversText(t *testing.T) {
 	}
 }
 
-// aimed returns v − 2v, computed by a kernel of several blocks.
-func aimed(gpu driver.GPU, v []float64) ([]float64, error) {
-	in, ahead, out := testenv.Must(gpu.Alloc(8*len(v))), testenv.Must(gpu.Alloc(8*len(v))), testenv.Must(gpu.Alloc(8*len(v)))
-	aim := kernels.Aim{Dim: int64(len(v)), V: in, Slope: in, Alpha: 2, SlopeAhead: ahead, X: out}
-	x := make([]float64, len(v))
+// doubled returns 2v, computed by a kernel of several blocks.
+func doubled(gpu driver.GPU, v []float64) ([]float64, error) {
+	x := make([]float64, len(v)+kernels.TallyCount)
+	in, out := testenv.Must(gpu.Alloc(8*len(v))), testenv.Must(gpu.Alloc(8*len(x)))
+	gather := kernels.Gather{Width: int64(len(v)), Classes: 1, Scale: 2, Pieces: in, PieceCount: 1, Slope: out}
 	err := gpu.Upload(in, driver.Bytes(v))
 	runtime.Gosched()
-	return x, errors.Join(err, aim.Launch(gpu, 2), gpu.Download(driver.Bytes(x), out), gpu.Free(in), gpu.Free(ahead), gpu.Free(out))
+	return x[:len(v)], errors.Join(err, gather.Launch(gpu, 2), gpu.Download(driver.Bytes(x), out), gpu.Free(in), gpu.Free(out))
 }
 
 // The stand-in refuses any call whose thread has not just been given the context, and
@@ -91,10 +103,10 @@ func TestEveryCallHasItsContextOnItsThread(t *testing.T) {
 		group.Go(func() {
 			v, want := make([]float64, 300), make([]float64, 300)
 			for k := range v {
-				v[k], want[k] = float64(worker+k), -float64(worker+k)
+				v[k], want[k] = float64(worker+k), 2*float64(worker+k)
 			}
 			for round := range 50 {
-				if got, err := aimed(contexts[round%2], v); err != nil || !slices.Equal(got, want) {
+				if got, err := doubled(contexts[round%2], v); err != nil || !slices.Equal(got, want) {
 					t.Errorf("worker %d, round %d: wrong result, or %v", worker, round, err)
 					return
 				}

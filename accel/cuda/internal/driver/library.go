@@ -9,21 +9,24 @@ import (
 
 // A Library is a loaded and initialised driver. It stays loaded until the process ends.
 type Library struct {
-	devices int32
+	devices, version int32
 
 	init         func(flags uint32) result
+	getVersion   func(version *int32) result
 	errorString  func(code result, text **byte) result
 	deviceCount  func(count *int32) result
 	deviceGet    func(device *int32, ordinal int32) result
 	deviceName   func(name *byte, size, device int32) result
 	deviceMemory func(bytes *uintptr, device int32) result
 	attribute    func(value *int32, attribute, device int32) result
+	setFlags     func(device int32, flags uint32) result
 	retain       func(context *uintptr, device int32) result
 	release      func(device int32) result
 	setCurrent   func(context uintptr) result
 	loadModule   func(module *uintptr, image string, count uint32, options *int32, values unsafe.Pointer) result
 	unloadModule func(module uintptr) result
 	function     func(function *uintptr, module uintptr, name string) result
+	occupancy    func(blocks *int32, function uintptr, threads int32, sharedBytes uintptr) result
 	alloc        func(at *Address, bytes uintptr) result
 	free         func(at Address) result
 	upload       func(dst Address, src *byte, bytes uintptr) result
@@ -41,21 +44,24 @@ type symbol struct {
 // Open loads the driver from the named shared library, normally [SystemLibrary].
 func Open(name string) (*Library, error) {
 	l := new(Library)
-	// The _v2 functions take 64-bit addresses and sizes; their namesakes do not.
+	// The _v2 functions are those that cuda.h names. For memory, their namesakes take only 32 bits.
 	if err := bind(name, []symbol{
 		{"cuInit", &l.init},
+		{"cuDriverGetVersion", &l.getVersion},
 		{"cuGetErrorString", &l.errorString},
 		{"cuDeviceGetCount", &l.deviceCount},
 		{"cuDeviceGet", &l.deviceGet},
 		{"cuDeviceGetName", &l.deviceName},
 		{"cuDeviceTotalMem_v2", &l.deviceMemory},
 		{"cuDeviceGetAttribute", &l.attribute},
+		{"cuDevicePrimaryCtxSetFlags_v2", &l.setFlags},
 		{"cuDevicePrimaryCtxRetain", &l.retain},
-		{"cuDevicePrimaryCtxRelease", &l.release},
+		{"cuDevicePrimaryCtxRelease_v2", &l.release},
 		{"cuCtxSetCurrent", &l.setCurrent},
 		{"cuModuleLoadDataEx", &l.loadModule},
 		{"cuModuleUnload", &l.unloadModule},
 		{"cuModuleGetFunction", &l.function},
+		{"cuOccupancyMaxActiveBlocksPerMultiprocessor", &l.occupancy},
 		{"cuMemAlloc_v2", &l.alloc},
 		{"cuMemFree_v2", &l.free},
 		{"cuMemcpyHtoD_v2", &l.upload},
@@ -69,7 +75,7 @@ func Open(name string) (*Library, error) {
 	} else if code != success {
 		return nil, l.check("cuInit", code)
 	}
-	if err := l.check("cuDeviceGetCount", l.deviceCount(&l.devices)); err != nil {
+	if err := cmp.Or(l.check("cuDeviceGetCount", l.deviceCount(&l.devices)), l.check("cuDriverGetVersion", l.getVersion(&l.version))); err != nil {
 		return nil, err
 	}
 	if l.devices == 0 {
@@ -80,6 +86,9 @@ func Open(name string) (*Library, error) {
 
 // Devices returns how many GPUs the driver sees: at least one.
 func (l *Library) Devices() int { return int(l.devices) }
+
+// Version returns the latest version of CUDA that the driver supports, such as "12.4".
+func (l *Library) Version() string { return fmt.Sprintf("%d.%d", l.version/1000, l.version%1000/10) }
 
 // Info describes a device.
 type Info struct {

@@ -18,6 +18,15 @@ constexpr int block_warps = block_size / warp_size;
 DEVICE i64 bits_of(double x) { return __builtin_bit_cast(i64, x); }
 DEVICE double from_bits(i64 bits) { return __builtin_bit_cast(double, bits); }
 
+DEVICE i64 at_most(i64 a, i64 b) { return a < b ? a : b; }
+
+// A Strided is one row's numbers, one for each class, in an array that may hold them class by class.
+struct Strided {
+  double *first;
+  i64 stride;
+  __attribute__((device, always_inline)) double &operator[](i64 k) const { return first[k * stride]; }
+};
+
 // A Team is 2^shift neighbouring threads that share one sum.
 struct Team {
   int size;

@@ -1,10 +1,10 @@
-// The losses ℓ(u, y) of package accel, with their conjugates and dual steps.
+// The losses ℓ(u, y) of package accel that take one score, with their conjugates and dual steps.
 #pragma once
 
 #include "elementary.cuh"
 
 // In the order of accel.LossKind.
-enum class LossKind : i64 { hinge, squared_hinge, logistic, squared, huber, quantile, poisson };
+enum class LossKind : i64 { hinge, squared_hinge, logistic, squared, huber, quantile, poisson, gamma, softmax };
 
 struct Loss {
   LossKind kind;
@@ -27,6 +27,10 @@ DEVICE double value(Loss loss, double u, double y) {
     double excess = u - log(y); // this form does not cancel for large counts
     return y * (expm1(excess) - excess);
   }
+  case LossKind::gamma: {
+    double excess = log(y) - u;
+    return expm1(excess) - excess;
+  }
   default: return residual * residual / 2;
   }
 }
@@ -39,6 +43,7 @@ DEVICE double derivative(Loss loss, double u, double y) {
   case LossKind::huber: return clamp(u - y, -loss.param, loss.param);
   case LossKind::quantile: return u < y ? -loss.param : 1 - loss.param;
   case LossKind::poisson: return exp(u) - y;
+  case LossKind::gamma: return -expm1(log(y) - u);
   default: return u - y;
   }
 }
@@ -56,6 +61,7 @@ DEVICE double conjugate(Loss loss, double beta, double y) {
     if (mean <= 0) return -x_log_x(y) - beta;
     return beta * (log(y) - 1) + mean * log1p(beta / y);
   }
+  case LossKind::gamma: return beta >= 1 ? log(y) + 1 : beta * (log(y) + 1) + (1 - beta) * log1p(-beta);
   default: return beta * (y + beta / 2);
   }
 }
@@ -98,16 +104,50 @@ DEVICE double lambert_of_exp(double level) {
   return w;
 }
 
-// dual_step returns the β' ∈ ∂ℓ(u − q(β' − β), y), for q > 0. It lies in the domain
-// of ℓ* even if β does not.
-DEVICE double dual_step(Loss loss, double u, double y, double beta, double q) {
+// linear_reach is how far a score may move before a tangent to a curved loss's derivative is too rough.
+constexpr double linear_reach = 0.5;
+
+// A Response is a row's dual step as a function of a shift in its score: at + slope·shift, held
+// between lo and hi. That is exact for the losses whose derivative is piecewise linear. For
+// the others it is a tangent, which serves while the shift is within reach.
+struct Response {
+  double at, slope, lo, hi, reach;
+};
+
+DEVICE double unbounded(const Response &r, double shift) { return fma(r.slope, shift, r.at); }
+DEVICE double after(const Response &r, double shift) { return clamp(unbounded(r, shift), r.lo, r.hi); }
+
+// respond returns the response of the β' ∈ ∂ℓ(u − q(β' − β), y), for q ≥ 0.
+DEVICE Response respond(Loss loss, double u, double y, double beta, double q) {
+  Response r = {0, 0, -infinity, infinity, infinity};
+  if (q == 0) return r.at = derivative(loss, u, y), r;
+  double softness = 0, curvature = -1; // ℓ*'' of a piecewise linear derivative, or else ℓ'' after the step
   switch (loss.kind) {
-  case LossKind::hinge: return -y * clamp((1 - y * u) / q - y * beta, 0, 1);
-  case LossKind::squared_hinge: return -y * at_least((1 - y * fma(q, beta, u)) / (q + 0.5), 0);
-  case LossKind::logistic: return -y * logistic_share(y * fma(q, beta, u), q, y * u);
-  case LossKind::huber: return clamp(fma(q, beta, u - y) / (1 + q), -loss.param, loss.param);
-  case LossKind::quantile: return clamp(beta + (u - y) / q, -loss.param, 1 - loss.param);
-  case LossKind::poisson: return lambert_of_exp(fma(q, beta + y, u) + log(q)) / q - y;
-  default: return fma(q, beta, u - y) / (1 + q);
+  case LossKind::hinge: r.lo = y > 0 ? -1 : 0, r.hi = r.lo + 1; break;
+  case LossKind::squared_hinge: r.lo = y > 0 ? -infinity : 0, r.hi = y > 0 ? 0 : infinity, softness = 0.5; break;
+  case LossKind::huber: r.lo = -loss.param, r.hi = loss.param, softness = 1; break;
+  case LossKind::quantile: r.lo = -loss.param, r.hi = 1 - loss.param; break;
+  case LossKind::logistic: {
+    double share = logistic_share(y * fma(q, beta, u), q, y * u);
+    r.lo = y > 0 ? -1 : 0, r.hi = r.lo + 1, r.at = -y * share, curvature = at_least(share * (1 - share), 0);
+    break;
   }
+  case LossKind::poisson:
+  case LossKind::gamma: {
+    // The label over the fitted mean, 1 − β' of the gamma loss, solves the equation of poisson's mean.
+    bool poisson = loss.kind == LossKind::poisson;
+    curvature = lambert_of_exp((poisson ? fma(q, beta + y, u) : fma(q, 1 - beta, log(y) - u)) + log(q)) / q;
+    if (poisson) r.lo = -y, r.at = curvature - y;
+    else r.hi = 1, r.at = 1 - curvature;
+    break;
+  }
+  default: softness = 1;
+  }
+  if (curvature < 0) {
+    r.slope = 1 / (q + softness), r.at = fma(q, beta, u - y) * r.slope;
+  } else { // the row's own step takes back all but 1/yield of a shift
+    double yield = fma(q, curvature, 1);
+    r.slope = curvature / yield, r.reach = linear_reach * yield;
+  }
+  return r;
 }

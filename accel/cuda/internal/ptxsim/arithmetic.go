@@ -23,14 +23,15 @@ func truth(condition bool) uint64 {
 func allOperations() map[string]operation {
 	bits := math.Float64bits
 	all := map[string]operation{
-		"add.rn.f64": func(a, b, _ uint64) uint64 { return bits(float(a) + float(b)) },
-		"sub.rn.f64": func(a, b, _ uint64) uint64 { return bits(float(a) - float(b)) },
-		"mul.rn.f64": func(a, b, _ uint64) uint64 { return bits(float(a) * float(b)) },
-		"div.rn.f64": func(a, b, _ uint64) uint64 { return bits(float(a) / float(b)) },
-		"fma.rn.f64": func(a, b, c uint64) uint64 { return bits(math.FMA(float(a), float(b), float(c))) },
-		"rcp.rn.f64": func(a, _, _ uint64) uint64 { return bits(1 / float(a)) },
-		"abs.f64":    func(a, _, _ uint64) uint64 { return bits(math.Abs(float(a))) },
-		"neg.f64":    func(a, _, _ uint64) uint64 { return bits(-float(a)) },
+		"add.rn.f64":  func(a, b, _ uint64) uint64 { return bits(float(a) + float(b)) },
+		"sub.rn.f64":  func(a, b, _ uint64) uint64 { return bits(float(a) - float(b)) },
+		"mul.rn.f64":  func(a, b, _ uint64) uint64 { return bits(float(a) * float(b)) },
+		"div.rn.f64":  func(a, b, _ uint64) uint64 { return bits(float(a) / float(b)) },
+		"fma.rn.f64":  func(a, b, c uint64) uint64 { return bits(math.FMA(float(a), float(b), float(c))) },
+		"rcp.rn.f64":  func(a, _, _ uint64) uint64 { return bits(1 / float(a)) },
+		"sqrt.rn.f64": func(a, _, _ uint64) uint64 { return bits(math.Sqrt(float(a))) },
+		"abs.f64":     func(a, _, _ uint64) uint64 { return bits(math.Abs(float(a))) },
+		"neg.f64":     func(a, _, _ uint64) uint64 { return bits(-float(a)) },
 
 		// A final u makes a comparison true of NaN.
 		"setp.eq.f64":  func(a, b, _ uint64) uint64 { return truth(float(a) == float(b)) },
@@ -46,12 +47,16 @@ func allOperations() map[string]operation {
 		"setp.geu.f64": func(a, b, _ uint64) uint64 { return 1 - truth(float(a) < float(b)) },
 
 		"cvt.f64.f32":     func(a, _, _ uint64) uint64 { return bits(float64(math.Float32frombits(uint32(a)))) },
+		"cvt.rn.f32.f64":  func(a, _, _ uint64) uint64 { return uint64(math.Float32bits(float32(float(a)))) },
 		"cvt.rn.f64.s32":  func(a, _, _ uint64) uint64 { return bits(float64(int32(a))) },
 		"cvt.rni.f64.f64": func(a, _, _ uint64) uint64 { return bits(math.RoundToEven(float(a))) },
 		"cvt.rzi.s32.f64": func(a, _, _ uint64) uint64 { return uint64(int32(max(math.MinInt32, min(float(a), math.MaxInt32)))) },
 		"cvt.s64.s32":     func(a, _, _ uint64) uint64 { return uint64(int32(a)) },
+		"cvt.u16.u64":     func(a, _, _ uint64) uint64 { return uint64(uint16(a)) },
+		"cvt.u32.u16":     func(a, _, _ uint64) uint64 { return uint64(uint16(a)) },
 		"cvt.u32.u64":     func(a, _, _ uint64) uint64 { return uint64(uint32(a)) },
 		"cvt.u64.u32":     func(a, _, _ uint64) uint64 { return uint64(uint32(a)) },
+		"div.u32":         func(a, b, _ uint64) uint64 { return uint64(uint32(a) / uint32(b)) },
 		"mul.wide.s32":    func(a, b, _ uint64) uint64 { return uint64(int32(a)) * uint64(int32(b)) },
 		"mul.wide.u32":    func(a, b, _ uint64) uint64 { return uint64(uint32(a)) * uint64(uint32(b)) },
 		highHalf:          func(a, _, _ uint64) uint64 { return a >> 32 },
@@ -62,6 +67,7 @@ func allOperations() map[string]operation {
 	for _, suffix := range []string{".pred", ".b32", ".u32", ".b64", ".u64", ".f64"} {
 		addBitwise(all, suffix)
 	}
+	addInteger[int16](all, ".s16")
 	addInteger[int32](all, ".s32")
 	addInteger[int64](all, ".s64")
 	addInteger[uint32](all, ".u32")
@@ -83,10 +89,12 @@ func addBitwise(all map[string]operation, suffix string) {
 	}
 }
 
-func addInteger[T int32 | int64 | uint32 | uint64](all map[string]operation, suffix string) {
+func addInteger[T int16 | int32 | int64 | uint32 | uint64](all map[string]operation, suffix string) {
 	all["add"+suffix] = func(a, b, _ uint64) uint64 { return a + b }
 	all["sub"+suffix] = func(a, b, _ uint64) uint64 { return a - b }
 	all["mul.lo"+suffix] = func(a, b, _ uint64) uint64 { return a * b }
+	all["mad.lo"+suffix] = func(a, b, c uint64) uint64 { return a*b + c }
+	all["neg"+suffix] = func(a, _, _ uint64) uint64 { return -a }
 	all["min"+suffix] = func(a, b, _ uint64) uint64 { return uint64(min(T(a), T(b))) }
 	all["shr"+suffix] = func(a, b, _ uint64) uint64 { return uint64(T(a) >> uint32(b)) }
 	all["setp.eq"+suffix] = func(a, b, _ uint64) uint64 { return truth(T(a) == T(b)) }

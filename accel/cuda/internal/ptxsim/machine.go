@@ -48,6 +48,9 @@ func New(ptx string, processors int) (*Machine, error) {
 // Processors implements [driver.GPU].
 func (m *Machine) Processors() int { return m.processors }
 
+// Occupancy implements [driver.GPU].
+func (*Machine) Occupancy(string) int { return 2 }
+
 // Alloc implements [driver.GPU]. Addresses are never reused.
 func (m *Machine) Alloc(bytes int) (driver.Address, error) {
 	m.mutex.Lock()

@@ -11,12 +11,8 @@ import (
 	"github.com/ppgnode/ppgnode/accel/cuda/internal/kernels"
 )
 
-const (
-	// blocksPerProcessor bounds a launch. Each block loops over its part of the work.
-	blocksPerProcessor = 8
-	// numbersPerThread is the least share of a sum that is worth a thread.
-	numbersPerThread = 4
-)
+// numbersPerThread is the least share of a sum that is worth a thread.
+const numbersPerThread = 4
 
 // A Device loads shards, and uploads what they have in common once. It is safe for
 // concurrent use.
@@ -24,15 +20,20 @@ type Device struct {
 	gpu        driver.GPU
 	matrices   pool[*accel.Matrix, kernels.Matrix]
 	transposes pool[selection, transpose]
+	partitions pool[partitionKey, partition]
+	rounds     pool[roundsKey, roundColumns]
 }
 
 // NewDevice returns a device on a GPU that has the module of package kernels loaded.
 func NewDevice(gpu driver.GPU) *Device { return &Device{gpu: gpu} }
 
-// blocks returns the size of a launch whose blocks take perBlock items at a time.
-func (d *Device) blocks(items, perBlock int) int {
-	return max(1, min((items+perBlock-1)/perBlock, blocksPerProcessor*d.gpu.Processors()))
+// blocks returns the size of a launch whose blocks loop over the items, perBlock at a time.
+// It is no more than the device runs at once, so that no block is left to run alone at the end.
+func (d *Device) blocks(kernel string, items, perBlock int) int {
+	return max(1, min(ceilDiv(items, perBlock), d.gpu.Occupancy(kernel)*d.gpu.Processors()))
 }
+
+func ceilDiv(a, b int) int { return (a + b - 1) / b }
 
 // teamShift returns log2 of how many threads should share each of count sums that
 // have so many terms between them.

@@ -1,16 +1,13 @@
 package resident
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/ppgnode/ppgnode/accel"
 	"github.com/ppgnode/ppgnode/accel/cuda/internal/driver"
 	"github.com/ppgnode/ppgnode/accel/cuda/internal/kernels"
 )
-
-// maxSegment is the most entries of a sparse column that one team adds up, so that
-// a few full columns still occupy the whole device.
-const maxSegment = 512
 
 func uploadMatrix(memory *arena, m *accel.Matrix) kernels.Matrix {
 	stored := m.Stored()
@@ -36,77 +33,42 @@ func uploadMatrix(memory *arena, m *accel.Matrix) kernels.Matrix {
 	return uploaded
 }
 
+// sortedRows returns a matrix whose sparse rows have their columns in rising order, which
+// the products of two rows need. It is m itself if they already do.
+func sortedRows(m *accel.Matrix) *accel.Matrix {
+	sorted := m
+	for j := 0; m.Sparse() && j < m.Rows; j++ {
+		from, to := m.Start[j], m.Start[j+1]
+		if slices.IsSorted(m.Index[from:to]) {
+			continue
+		}
+		if sorted == m {
+			sorted = &accel.Matrix{Rows: m.Rows, Cols: m.Cols, Start: m.Start, Index: slices.Clone(m.Index), Value: slices.Clone(m.Value)}
+		}
+		places := make([]int, to-from)
+		for k := range places {
+			places[k] = from + k
+		}
+		slices.SortFunc(places, func(a, b int) int { return cmp.Compare(m.Index[a], m.Index[b]) })
+		for k, place := range places {
+			sorted.Index[from+k], sorted.Value[from+k] = m.Index[place], m.Value[place]
+		}
+	}
+	return sorted
+}
+
 // A selection identifies a shard's rows by where their list lies in memory.
 type selection struct {
 	matrix *accel.Matrix
 	first  *int32 // nil for all rows
 	count  int
+	bias   float64
 }
 
 func selectionOf(data *accel.Data) selection {
-	if data.Rows == nil {
-		return selection{matrix: data.Matrix}
+	s := selection{matrix: data.Matrix, count: len(data.Labels), bias: data.Bias}
+	if data.Rows != nil {
+		s.first = &data.Rows[0]
 	}
-	return selection{data.Matrix, &data.Rows[0], len(data.Rows)}
-}
-
-// matrixRow returns where row j of the shard is in its matrix.
-func matrixRow(data *accel.Data, j int) int {
-	if data.Rows == nil {
-		return j
-	}
-	return int(data.Rows[j])
-}
-
-// A transpose holds a sparse shard by columns, which turns Σ w_j a_j from a scatter,
-// whose rounding would vary from run to run, into dot products.
-type transpose struct {
-	segments     kernels.Matrix // a row for each segment of a column
-	count        int
-	firstSegment driver.Address // of each column, and then count
-}
-
-func uploadTranspose(memory *arena, data *accel.Data) transpose {
-	segments, firstSegment := segmentColumns(data)
-	return transpose{
-		segments:     uploadMatrix(memory, segments),
-		count:        segments.Rows,
-		firstSegment: memory.store(driver.Bytes(firstSegment)),
-	}
-}
-
-// segmentColumns sorts the shard's entries by column and cuts the columns into segments.
-func segmentColumns(data *accel.Data) (segments *accel.Matrix, firstSegment []int64) {
-	m, rows := data.Matrix, len(data.Labels)
-	columnStart := make([]int, m.Cols+1)
-	for j := range rows {
-		r := matrixRow(data, j)
-		for _, c := range m.Index[m.Start[r]:m.Start[r+1]] {
-			columnStart[c+1]++
-		}
-	}
-
-	segments, firstSegment = &accel.Matrix{Cols: rows}, make([]int64, m.Cols+1)
-	for c := range m.Cols {
-		columnStart[c+1] += columnStart[c]
-		for k := columnStart[c]; k < columnStart[c+1]; k += maxSegment {
-			segments.Start = append(segments.Start, k)
-		}
-		firstSegment[c+1] = int64(len(segments.Start))
-	}
-	stored := columnStart[m.Cols]
-	segments.Rows = len(segments.Start)
-	segments.Start = append(segments.Start, stored)
-
-	segments.Index, segments.Value = make([]int32, stored), make([]float64, stored)
-	next := slices.Clone(columnStart)
-	for j := range rows {
-		r := matrixRow(data, j)
-		for k := m.Start[r]; k < m.Start[r+1]; k++ {
-			c := m.Index[k]
-			segments.Index[next[c]], segments.Value[next[c]] = int32(j), m.Value[k]
-			next[c]++
-		}
-	}
-	return segments, firstSegment
+	return s
 }

@@ -6,8 +6,14 @@ import "github.com/ppgnode/ppgnode/accel/cuda/internal/driver"
 // does nothing more, so a run of allocations needs one check.
 type arena struct {
 	gpu     driver.GPU
-	buffers []driver.Address
+	buffers []buffer
+	used    int // how many of the buffers, from the first
 	err     error
+}
+
+type buffer struct {
+	at    driver.Address
+	bytes int
 }
 
 // reserve returns an uninitialised buffer, or zero for an empty one.
@@ -15,14 +21,28 @@ func (a *arena) reserve(bytes int) driver.Address {
 	if a.err != nil || bytes == 0 {
 		return 0
 	}
-	at, err := a.gpu.Alloc(bytes)
-	a.err = err
-	if err != nil {
-		return 0
+	if a.used == len(a.buffers) {
+		a.buffers = append(a.buffers, buffer{})
 	}
-	a.buffers = append(a.buffers, at)
-	return at
+	b := &a.buffers[a.used]
+	if b.bytes < bytes {
+		if b.at != 0 { // it has been outgrown, and may be again
+			bytes *= 2
+			a.release(b)
+		}
+		at, err := a.gpu.Alloc(bytes)
+		if err != nil {
+			a.err = err
+			return 0
+		}
+		*b = buffer{at, bytes}
+	}
+	a.used++
+	return b.at
 }
+
+// reuse lets later calls of reserve have the buffers again, in the same order.
+func (a *arena) reuse() { a.used = 0 }
 
 func (a *arena) floats(count int) driver.Address { return a.reserve(8 * count) }
 
@@ -36,19 +56,18 @@ func (a *arena) store(data []byte) driver.Address {
 }
 
 func (a *arena) free() {
-	for _, at := range a.buffers {
-		_ = a.gpu.Free(at) // a device that has failed refuses this too, and nothing can be done
+	for k := range a.buffers {
+		a.release(&a.buffers[k])
 	}
-	a.buffers = nil
+	a.buffers, a.used = nil, 0
 }
 
-// A history holds three versions of a vector. Kernels write only next, so a step
-// can be rejected by ignoring it.
-type history struct{ before, current, next driver.Address }
-
-// zeros returns a history whose current vector is zero.
-func (a *arena) zeros(count int) history {
-	return history{before: a.floats(count), current: a.store(make([]byte, 8*count)), next: a.floats(count)}
+func (a *arena) release(b *buffer) {
+	if b.at != 0 {
+		_ = a.gpu.Free(b.at) // a device that has failed refuses this too, and nothing can be done
+	}
+	*b = buffer{}
 }
 
-func (h *history) advance() { h.before, h.current, h.next = h.current, h.next, h.before }
+// after returns the address that lies so many bytes further on.
+func after(at driver.Address, bytes int) driver.Address { return at + driver.Address(bytes) }

@@ -55,6 +55,13 @@ func Compile(t testing.TB, flags ...string) string {
 func Install(t testing.TB, devices ...*Device) string {
 	t.Helper()
 	path := Compile(t)
+	Attach(t, path, devices...)
+	return path
+}
+
+// Attach gives devices to a library that [Compile] built.
+func Attach(t testing.TB, path string, devices ...*Device) {
+	t.Helper()
 	library, err := purego.Dlopen(path, purego.RTLD_NOW|purego.RTLD_LOCAL)
 	if err != nil {
 		t.Fatal(err)
@@ -70,5 +77,4 @@ func Install(t testing.TB, devices ...*Device) string {
 		defer mutex.Unlock()
 		return int(devices[ordinal].serve(request, pointer, a, b, c))
 	}))
-	return path
 }

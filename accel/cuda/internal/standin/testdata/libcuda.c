@@ -20,6 +20,7 @@ typedef intptr_t (*Handler)(intptr_t request, intptr_t device, const void *point
 
 static Handler handler;
 static int devices = -1;
+static unsigned sleepers; // a bit for each device whose context was told not to spin
 static _Thread_local uintptr_t current;
 
 void standinAttach(Handler h) { handler = h; }
@@ -52,6 +53,7 @@ int cuGetErrorString(int code, const char **text) {
   return *text ? OK : INVALID_VALUE;
 }
 
+int cuDriverGetVersion(int *version) { return *version = 12040, OK; }
 int cuDeviceGetCount(int *count) { return *count = devices, devices < 0 ? NOT_INITIALIZED : OK; }
 int cuDeviceGet(int *device, int ordinal) { return check(*device = DEVICE_BASE + ordinal); }
 int cuDeviceTotalMem_v2(size_t *bytes, int device) { return *bytes = (size_t)12 << 30, check(device); }
@@ -72,12 +74,19 @@ int cuDeviceGetAttribute(int *value, int attribute, int device) {
   }
 }
 
+int cuDevicePrimaryCtxSetFlags_v2(int device, unsigned flags) {
+  if (!check(device) && flags == 4) sleepers |= 1u << (device - DEVICE_BASE);
+  return check(device);
+}
+
+// Unlike the real driver, this one refuses a context that would spin while it waits.
 int cuDevicePrimaryCtxRetain(void **context, int device) {
+  if (!check(device) && !(sleepers >> (device - DEVICE_BASE) & 1)) return INVALID_VALUE;
   *context = (void *)(CONTEXT_BASE + device - DEVICE_BASE);
   return about(device, RETAIN, NULL);
 }
 
-int cuDevicePrimaryCtxRelease(int device) { return about(device, RELEASE, NULL); }
+int cuDevicePrimaryCtxRelease_v2(int device) { return about(device, RELEASE, NULL); }
 
 int cuCtxSetCurrent(void *context) {
   if ((uintptr_t)context - CONTEXT_BASE >= (uintptr_t)devices) return INVALID_CONTEXT;
@@ -109,6 +118,13 @@ int cuModuleGetFunction(void **function, void *module, const char *name) {
   int result = in_context(FUNCTION, &query, strlen(query.name), 0, 0);
   *function = (void *)query.handle;
   return result;
+}
+
+int cuOccupancyMaxActiveBlocksPerMultiprocessor(int *blocks, void *function, int threads, size_t shared_bytes) {
+  uintptr_t context = current;
+  current = 0;
+  *blocks = 640 / threads;
+  return !context ? INVALID_CONTEXT : !function || shared_bytes ? INVALID_VALUE : OK;
 }
 
 int cuMemAlloc_v2(uint64_t *at, size_t bytes) { return in_context(ALLOC, at, bytes, 0, 0); }
