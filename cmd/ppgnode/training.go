@@ -31,6 +31,7 @@ type training struct {
 	json              bool
 
 	hardware       accel.Device
+	announced      string // the device's name at the start; it changes if auto takes a GPU
 	task           *job.Task
 	began, solving time.Time
 	reported       bool
@@ -57,6 +58,9 @@ func newTraining(command *cobra.Command, out *console, run func(ctx context.Cont
 		}
 		if t.task != nil {
 			t.task.Close()
+			if used := t.hardware.Name(); used != t.announced {
+				out.log.Info().Msg("computed on " + used)
+			}
 		}
 		if ending := new(exit); err != nil && t.json && !t.reported && !errors.As(err, &ending) {
 			r := newReport(&gossip.Outcome{Verdict: ppg.Verdict{Status: ppg.Failed, Reason: out.hints.Rewrite(err.Error())}})
@@ -94,7 +98,7 @@ func (t *training) prepare() error {
 	if t.Linear() && t.Alpha != 0 && t.L2 == 0 && t.L1 == 0 && t.GroupLasso == 0 && t.FusedLasso == 0 {
 		t.console.warn("the model has no penalty: --alpha is the method's step, and scikit-learn's alpha is nearer to --l2 or --l1")
 	}
-	t.hardware = device
+	t.hardware, t.announced = device, device.Name()
 	t.task, err = job.NewTask(t.Settings, device)
 	return misuse(err)
 }
