@@ -120,7 +120,17 @@ func (e *encoder) labels() ([]float64, error) {
 	}
 	labels, classes := make([]float64, len(stored)), map[float64]float64{}
 	var unknown []string
+	// A look-up in the map costs as much as a pass over a narrow row, so a small table stands before it.
+	var recent [64]struct{ label, class float64 }
+	for k := range recent {
+		recent[k].label = math.NaN()
+	}
 	for i, v := range stored {
+		slot := &recent[math.Float64bits(v)*0x9e3779b97f4a7c15>>58]
+		if slot.label == v {
+			labels[i] = slot.class
+			continue
+		}
 		class, ok := classes[v]
 		if math.IsNaN(v) {
 			class = v
@@ -132,7 +142,7 @@ func (e *encoder) labels() ([]float64, error) {
 			}
 			classes[v] = class
 		}
-		labels[i] = class
+		labels[i], slot.label, slot.class = class, v, class
 	}
 	if len(unknown) > 0 && len(s.Positive) > 0 && e.table.predicting {
 		return labels, e.unknown("the label "+quoteList(unknown), "such rows count as negative")

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/ppgnode/ppgnode/internal/hugepage"
 	"github.com/ppgnode/ppgnode/internal/number"
 )
 
@@ -67,11 +68,9 @@ func newRows(kind storage, rows, width, entries int) *Rows {
 	r := &Rows{Width: width}
 	switch kind {
 	case dense64:
-		r.Dense = make([]float64, 0, rows*width)
-		adviseHugePages(asBytes(r.Dense[:rows*width]))
+		r.Dense = hugepage.Make[float64](0, rows*width)
 	case dense32:
-		r.Dense32 = make([]float32, 0, rows*width)
-		adviseHugePages(asBytes(r.Dense32[:rows*width]))
+		r.Dense32 = hugepage.Make[float32](0, rows*width)
 	case sparse:
 		r.Start = make([]int, 1, rows+1)
 		r.Index = make([]int32, 0, entries)

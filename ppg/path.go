@@ -93,7 +93,11 @@ func (p *Participant) advance(args []float64) (Reply, error) {
 	if next == nil {
 		return Reply{}, errMalformed
 	}
+	restart := next.Start != nil && !slices.Equal(next.Start, p.problem.Start) && p.peer.alpha > 0
 	p.problem, p.peer.problem, p.peer.path.progress = next, next, args[2:]
+	if restart {
+		return Reply{Sum: p.peer.jumpToStart()}, nil
+	}
 	return Reply{Sum: p.peer.extrapolate(args[0], quantise.Below(args[1]))}, nil
 }
 
@@ -116,6 +120,18 @@ func (p *Peer) extrapolate(theta, unit float64) (share []float64) {
 		p.clearPrivate(share)
 	}
 	path.x, path.u = slices.Clone(p.lastX), slices.Clone(p.lastU)
+	return share
+}
+
+// jumpToStart plans the jump to the z_i of the problem's Start, and returns its part of Rho·Z.
+func (p *Peer) jumpToStart() []float64 {
+	p.makeJump()
+	z := slices.Clone(p.z)
+	p.startAt(p.problem.Start)
+	p.path.jump = floats.SubTo(make([]float64, len(z)), p.z, z)
+	copy(p.z, z)
+	share := floats.ScaleTo(z, p.weight/p.alpha, p.path.jump)
+	p.clearPrivate(share)
 	return share
 }
 

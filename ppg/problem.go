@@ -141,7 +141,8 @@ type Problem struct {
 
 	// Advance, if set, makes the problem one of a path of problems that differ only in r, which peers
 	// with [Source]s can follow. It returns the problem at the point that a Sequel.Progress names,
-	// with the same Terms, or nil if there is none. Progress grows in length along the path.
+	// with the same Terms, or nil if there is none. Progress grows in length along the path. If that
+	// problem has another Start, the method jumps there.
 	Advance func(progress []float64) *Problem
 }
 

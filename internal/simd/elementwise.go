@@ -1,5 +1,7 @@
 package simd
 
+import "math"
+
 // bulk returns how many of n numbers the assembly takes. A loop in Go does the rest.
 func bulk(n int) int {
 	if hasAVX2 {
@@ -64,4 +66,30 @@ func Follow(last, a []float64) (squares float64) {
 		last[k] = a[k]
 	}
 	return squares
+}
+
+// Exp sets dst = e^a and lessOne = e^a − 1, each to within a few units in its last place. An a beyond
+// [−708, 709] counts as the nearer end. Either result may replace a.
+func Exp(dst, lessOne, a []float64) {
+	dst, lessOne = dst[:len(a)], lessOne[:len(a)]
+	k := bulk(len(a))
+	if k > 0 {
+		exp(dst, lessOne, a)
+	}
+	for ; k < len(a); k++ {
+		v := min(max(a[k], -708), 709)
+		dst[k], lessOne[k] = math.Exp(v), math.Expm1(v)
+	}
+}
+
+// Log sets dst = log a, to within a few units in the last place. Each a is finite and at least 1e-300. dst may be a.
+func Log(dst, a []float64) {
+	dst = dst[:len(a)]
+	k := bulk(len(a))
+	if k > 0 {
+		log(dst, a)
+	}
+	for ; k < len(a); k++ {
+		dst[k] = math.Log(a[k])
+	}
 }

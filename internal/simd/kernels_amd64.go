@@ -39,3 +39,27 @@ func follow(last []float64, a []float64) float64
 
 //go:noescape
 func prefetch(number *float64, index *int32, value *float64)
+
+//go:noescape
+func tile4(c *float64, cStride int, a *float64, aRow int, aColumn int, b *float64, bStride int, depth int)
+
+//go:noescape
+func tile8(c *float64, cStride int, a *float64, aRow int, aColumn int, b *float64, bStride int, depth int)
+
+//go:noescape
+func tile12(c *float64, cStride int, a *float64, aRow int, aColumn int, b *float64, bStride int, depth int)
+
+//go:noescape
+func dotRows(dst *float64, a *float64, x *float64, width int, groups int)
+
+//go:noescape
+func scaleRows(dst *float64, a *float64, factors *float64, vectors int, rows int)
+
+//go:noescape
+func outerSparse(scale float64, index *int32, value *float64, entries int, triangle *float64)
+
+//go:noescape
+func exp(dst []float64, lessOne []float64, a []float64)
+
+//go:noescape
+func log(dst []float64, a []float64)

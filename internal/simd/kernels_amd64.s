@@ -507,3 +507,545 @@ TEXT ·prefetch(SB), NOSPLIT, $0-24
 	PREFETCHT0 64(CX)
 	PREFETCHT0 128(CX)
 	RET
+
+// func tile4(c *float64, cStride int, a *float64, aRow int, aColumn int, b *float64, bStride int, depth int)
+// Requires: AVX, FMA3
+TEXT ·tile4(SB), NOSPLIT, $0-64
+	MOVQ    a+16(FP), AX
+	MOVQ    b+40(FP), CX
+	MOVQ    aColumn+32(FP), DX
+	SHLQ    $0x03, DX
+	MOVQ    bStride+48(FP), BX
+	SHLQ    $0x03, BX
+	MOVQ    c+0(FP), SI
+	MOVQ    cStride+8(FP), DI
+	SHLQ    $0x03, DI
+	LEAQ    (DI)(DI*2), R8
+	MOVQ    aRow+24(FP), R9
+	SHLQ    $0x03, R9
+	LEAQ    (R9)(R9*2), R10
+	VMOVUPD (SI), Y0
+	VMOVUPD (SI)(DI*1), Y1
+	VMOVUPD (SI)(DI*2), Y2
+	VMOVUPD (SI)(R8*1), Y3
+	MOVQ    depth+56(FP), R11
+
+deeper:
+	VMOVUPD      (CX), Y4
+	VBROADCASTSD (AX), Y5
+	VFMADD231PD  Y4, Y5, Y0
+	VBROADCASTSD (AX)(R9*1), Y5
+	VFMADD231PD  Y4, Y5, Y1
+	VBROADCASTSD (AX)(R9*2), Y5
+	VFMADD231PD  Y4, Y5, Y2
+	VBROADCASTSD (AX)(R10*1), Y5
+	VFMADD231PD  Y4, Y5, Y3
+	ADDQ         DX, AX
+	ADDQ         BX, CX
+	DECQ         R11
+	JNZ          deeper
+	VMOVUPD      Y0, (SI)
+	VMOVUPD      Y1, (SI)(DI*1)
+	VMOVUPD      Y2, (SI)(DI*2)
+	VMOVUPD      Y3, (SI)(R8*1)
+	VZEROUPPER
+	RET
+
+// func tile8(c *float64, cStride int, a *float64, aRow int, aColumn int, b *float64, bStride int, depth int)
+// Requires: AVX, FMA3
+TEXT ·tile8(SB), NOSPLIT, $0-64
+	MOVQ    a+16(FP), AX
+	MOVQ    b+40(FP), CX
+	MOVQ    aColumn+32(FP), DX
+	SHLQ    $0x03, DX
+	MOVQ    bStride+48(FP), BX
+	SHLQ    $0x03, BX
+	MOVQ    c+0(FP), SI
+	MOVQ    cStride+8(FP), DI
+	SHLQ    $0x03, DI
+	LEAQ    (DI)(DI*2), R8
+	MOVQ    aRow+24(FP), R9
+	SHLQ    $0x03, R9
+	LEAQ    (R9)(R9*2), R10
+	VMOVUPD (SI), Y0
+	VMOVUPD 32(SI), Y1
+	VMOVUPD (SI)(DI*1), Y2
+	VMOVUPD 32(SI)(DI*1), Y3
+	VMOVUPD (SI)(DI*2), Y4
+	VMOVUPD 32(SI)(DI*2), Y5
+	VMOVUPD (SI)(R8*1), Y6
+	VMOVUPD 32(SI)(R8*1), Y7
+	MOVQ    depth+56(FP), R11
+
+deeper:
+	VMOVUPD      (CX), Y8
+	VMOVUPD      32(CX), Y9
+	VBROADCASTSD (AX), Y10
+	VFMADD231PD  Y8, Y10, Y0
+	VFMADD231PD  Y9, Y10, Y1
+	VBROADCASTSD (AX)(R9*1), Y10
+	VFMADD231PD  Y8, Y10, Y2
+	VFMADD231PD  Y9, Y10, Y3
+	VBROADCASTSD (AX)(R9*2), Y10
+	VFMADD231PD  Y8, Y10, Y4
+	VFMADD231PD  Y9, Y10, Y5
+	VBROADCASTSD (AX)(R10*1), Y10
+	VFMADD231PD  Y8, Y10, Y6
+	VFMADD231PD  Y9, Y10, Y7
+	ADDQ         DX, AX
+	ADDQ         BX, CX
+	DECQ         R11
+	JNZ          deeper
+	VMOVUPD      Y0, (SI)
+	VMOVUPD      Y1, 32(SI)
+	VMOVUPD      Y2, (SI)(DI*1)
+	VMOVUPD      Y3, 32(SI)(DI*1)
+	VMOVUPD      Y4, (SI)(DI*2)
+	VMOVUPD      Y5, 32(SI)(DI*2)
+	VMOVUPD      Y6, (SI)(R8*1)
+	VMOVUPD      Y7, 32(SI)(R8*1)
+	VZEROUPPER
+	RET
+
+// func tile12(c *float64, cStride int, a *float64, aRow int, aColumn int, b *float64, bStride int, depth int)
+// Requires: AVX, FMA3
+TEXT ·tile12(SB), NOSPLIT, $0-64
+	MOVQ    a+16(FP), AX
+	MOVQ    b+40(FP), CX
+	MOVQ    aColumn+32(FP), DX
+	SHLQ    $0x03, DX
+	MOVQ    bStride+48(FP), BX
+	SHLQ    $0x03, BX
+	MOVQ    c+0(FP), SI
+	MOVQ    cStride+8(FP), DI
+	SHLQ    $0x03, DI
+	LEAQ    (DI)(DI*2), R8
+	MOVQ    aRow+24(FP), R9
+	SHLQ    $0x03, R9
+	LEAQ    (R9)(R9*2), R10
+	VMOVUPD (SI), Y0
+	VMOVUPD 32(SI), Y1
+	VMOVUPD 64(SI), Y2
+	VMOVUPD (SI)(DI*1), Y3
+	VMOVUPD 32(SI)(DI*1), Y4
+	VMOVUPD 64(SI)(DI*1), Y5
+	VMOVUPD (SI)(DI*2), Y6
+	VMOVUPD 32(SI)(DI*2), Y7
+	VMOVUPD 64(SI)(DI*2), Y8
+	VMOVUPD (SI)(R8*1), Y9
+	VMOVUPD 32(SI)(R8*1), Y10
+	VMOVUPD 64(SI)(R8*1), Y11
+	MOVQ    depth+56(FP), R11
+
+deeper:
+	VMOVUPD      (CX), Y12
+	VMOVUPD      32(CX), Y13
+	VMOVUPD      64(CX), Y14
+	VBROADCASTSD (AX), Y15
+	VFMADD231PD  Y12, Y15, Y0
+	VFMADD231PD  Y13, Y15, Y1
+	VFMADD231PD  Y14, Y15, Y2
+	VBROADCASTSD (AX)(R9*1), Y15
+	VFMADD231PD  Y12, Y15, Y3
+	VFMADD231PD  Y13, Y15, Y4
+	VFMADD231PD  Y14, Y15, Y5
+	VBROADCASTSD (AX)(R9*2), Y15
+	VFMADD231PD  Y12, Y15, Y6
+	VFMADD231PD  Y13, Y15, Y7
+	VFMADD231PD  Y14, Y15, Y8
+	VBROADCASTSD (AX)(R10*1), Y15
+	VFMADD231PD  Y12, Y15, Y9
+	VFMADD231PD  Y13, Y15, Y10
+	VFMADD231PD  Y14, Y15, Y11
+	ADDQ         DX, AX
+	ADDQ         BX, CX
+	DECQ         R11
+	JNZ          deeper
+	VMOVUPD      Y0, (SI)
+	VMOVUPD      Y1, 32(SI)
+	VMOVUPD      Y2, 64(SI)
+	VMOVUPD      Y3, (SI)(DI*1)
+	VMOVUPD      Y4, 32(SI)(DI*1)
+	VMOVUPD      Y5, 64(SI)(DI*1)
+	VMOVUPD      Y6, (SI)(DI*2)
+	VMOVUPD      Y7, 32(SI)(DI*2)
+	VMOVUPD      Y8, 64(SI)(DI*2)
+	VMOVUPD      Y9, (SI)(R8*1)
+	VMOVUPD      Y10, 32(SI)(R8*1)
+	VMOVUPD      Y11, 64(SI)(R8*1)
+	VZEROUPPER
+	RET
+
+// func dotRows(dst *float64, a *float64, x *float64, width int, groups int)
+// Requires: AVX, FMA3
+TEXT ·dotRows(SB), NOSPLIT, $0-40
+	MOVQ dst+0(FP), AX
+	MOVQ a+8(FP), CX
+	MOVQ x+16(FP), DX
+	MOVQ width+24(FP), BX
+	SHLQ $0x03, BX
+	LEAQ (BX)(BX*2), SI
+	MOVQ groups+32(FP), DI
+
+group:
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	XORQ   R8, R8
+
+columns:
+	VMOVUPD     (DX)(R8*1), Y4
+	VFMADD231PD (CX), Y4, Y0
+	VFMADD231PD (CX)(BX*1), Y4, Y1
+	VFMADD231PD (CX)(BX*2), Y4, Y2
+	VFMADD231PD (CX)(SI*1), Y4, Y3
+	ADDQ        $0x20, CX
+	ADDQ        $0x20, R8
+	CMPQ        R8, BX
+	JL          columns
+	LEAQ        (CX)(SI*1), CX
+	VHADDPD     Y1, Y0, Y0
+	VHADDPD     Y3, Y2, Y2
+	VPERM2F128  $0x21, Y2, Y0, Y1
+	VBLENDPD    $0x0c, Y2, Y0, Y0
+	VADDPD      Y1, Y0, Y0
+	VMOVUPD     Y0, (AX)
+	ADDQ        $0x20, AX
+	DECQ        DI
+	JNZ         group
+	VZEROUPPER
+	RET
+
+// func scaleRows(dst *float64, a *float64, factors *float64, vectors int, rows int)
+// Requires: AVX
+TEXT ·scaleRows(SB), NOSPLIT, $0-40
+	MOVQ dst+0(FP), AX
+	MOVQ a+8(FP), CX
+	MOVQ factors+16(FP), DX
+	MOVQ rows+32(FP), BX
+
+row:
+	VBROADCASTSD (DX), Y0
+	MOVQ         vectors+24(FP), SI
+
+columns:
+	VMULPD  (CX), Y0, Y1
+	VMOVUPD Y1, (AX)
+	ADDQ    $0x20, CX
+	ADDQ    $0x20, AX
+	DECQ    SI
+	JNZ     columns
+	ADDQ    $0x08, DX
+	DECQ    BX
+	JNZ     row
+	VZEROUPPER
+	RET
+
+// func outerSparse(scale float64, index *int32, value *float64, entries int, triangle *float64)
+// Requires: AVX, FMA3, SSE2
+TEXT ·outerSparse(SB), NOSPLIT, $0-40
+	MOVSD scale+0(FP), X0
+	MOVQ  index+8(FP), AX
+	MOVQ  value+16(FP), CX
+	MOVQ  triangle+32(FP), DX
+	MOVQ  entries+24(FP), BX
+
+pair:
+	MOVLQSX     -4(AX)(BX*4), SI
+	LEAQ        1(SI), DI
+	IMULQ       SI, DI
+	LEAQ        (DX)(DI*4), DI
+	VMULSD      -8(CX)(BX*8), X0, X1
+	MOVLQSX     -4(AX)(BX*4), SI
+	VMOVSD      -8(CX)(BX*8), X2
+	VMOVSD      (DI)(SI*8), X3
+	VFMADD231SD X1, X2, X3
+	VMOVSD      X3, (DI)(SI*8)
+	DECQ        BX
+	JZ          done
+	MOVLQSX     -4(AX)(BX*4), SI
+	LEAQ        1(SI), R8
+	IMULQ       SI, R8
+	LEAQ        (DX)(R8*4), R8
+	VMULSD      -8(CX)(BX*8), X0, X2
+	MOVQ        BX, SI
+
+columns:
+	MOVLQSX     -4(AX)(SI*4), R9
+	VMOVSD      -8(CX)(SI*8), X3
+	VMOVSD      (DI)(R9*8), X4
+	VFMADD231SD X1, X3, X4
+	VMOVSD      X4, (DI)(R9*8)
+	VMOVSD      (R8)(R9*8), X4
+	VFMADD231SD X2, X3, X4
+	VMOVSD      X4, (R8)(R9*8)
+	DECQ        SI
+	JNZ         columns
+	DECQ        BX
+	JNZ         pair
+
+done:
+	RET
+
+DATA expConstants<>+0(SB)/8, $0xc086200000000000
+DATA expConstants<>+8(SB)/8, $0xc086200000000000
+DATA expConstants<>+16(SB)/8, $0xc086200000000000
+DATA expConstants<>+24(SB)/8, $0xc086200000000000
+DATA expConstants<>+32(SB)/8, $0x4086280000000000
+DATA expConstants<>+40(SB)/8, $0x4086280000000000
+DATA expConstants<>+48(SB)/8, $0x4086280000000000
+DATA expConstants<>+56(SB)/8, $0x4086280000000000
+DATA expConstants<>+64(SB)/8, $0x4338000000000000
+DATA expConstants<>+72(SB)/8, $0x4338000000000000
+DATA expConstants<>+80(SB)/8, $0x4338000000000000
+DATA expConstants<>+88(SB)/8, $0x4338000000000000
+DATA expConstants<>+96(SB)/8, $0x3ff71547652b82fe
+DATA expConstants<>+104(SB)/8, $0x3ff71547652b82fe
+DATA expConstants<>+112(SB)/8, $0x3ff71547652b82fe
+DATA expConstants<>+120(SB)/8, $0x3ff71547652b82fe
+DATA expConstants<>+128(SB)/8, $0x4338000000000000
+DATA expConstants<>+136(SB)/8, $0x4338000000000000
+DATA expConstants<>+144(SB)/8, $0x4338000000000000
+DATA expConstants<>+152(SB)/8, $0x4338000000000000
+DATA expConstants<>+160(SB)/8, $0x3fe62e42fee00000
+DATA expConstants<>+168(SB)/8, $0x3fe62e42fee00000
+DATA expConstants<>+176(SB)/8, $0x3fe62e42fee00000
+DATA expConstants<>+184(SB)/8, $0x3fe62e42fee00000
+DATA expConstants<>+192(SB)/8, $0x3dea39ef35793c76
+DATA expConstants<>+200(SB)/8, $0x3dea39ef35793c76
+DATA expConstants<>+208(SB)/8, $0x3dea39ef35793c76
+DATA expConstants<>+216(SB)/8, $0x3dea39ef35793c76
+DATA expConstants<>+224(SB)/8, $0x3ff0000000000000
+DATA expConstants<>+232(SB)/8, $0x3ff0000000000000
+DATA expConstants<>+240(SB)/8, $0x3ff0000000000000
+DATA expConstants<>+248(SB)/8, $0x3ff0000000000000
+DATA expConstants<>+256(SB)/8, $0x3de6124613a86d09
+DATA expConstants<>+264(SB)/8, $0x3de6124613a86d09
+DATA expConstants<>+272(SB)/8, $0x3de6124613a86d09
+DATA expConstants<>+280(SB)/8, $0x3de6124613a86d09
+DATA expConstants<>+288(SB)/8, $0x3e21eed8eff8d898
+DATA expConstants<>+296(SB)/8, $0x3e21eed8eff8d898
+DATA expConstants<>+304(SB)/8, $0x3e21eed8eff8d898
+DATA expConstants<>+312(SB)/8, $0x3e21eed8eff8d898
+DATA expConstants<>+320(SB)/8, $0x3e5ae64567f544e4
+DATA expConstants<>+328(SB)/8, $0x3e5ae64567f544e4
+DATA expConstants<>+336(SB)/8, $0x3e5ae64567f544e4
+DATA expConstants<>+344(SB)/8, $0x3e5ae64567f544e4
+DATA expConstants<>+352(SB)/8, $0x3e927e4fb7789f5c
+DATA expConstants<>+360(SB)/8, $0x3e927e4fb7789f5c
+DATA expConstants<>+368(SB)/8, $0x3e927e4fb7789f5c
+DATA expConstants<>+376(SB)/8, $0x3e927e4fb7789f5c
+DATA expConstants<>+384(SB)/8, $0x3ec71de3a556c734
+DATA expConstants<>+392(SB)/8, $0x3ec71de3a556c734
+DATA expConstants<>+400(SB)/8, $0x3ec71de3a556c734
+DATA expConstants<>+408(SB)/8, $0x3ec71de3a556c734
+DATA expConstants<>+416(SB)/8, $0x3efa01a01a01a01a
+DATA expConstants<>+424(SB)/8, $0x3efa01a01a01a01a
+DATA expConstants<>+432(SB)/8, $0x3efa01a01a01a01a
+DATA expConstants<>+440(SB)/8, $0x3efa01a01a01a01a
+DATA expConstants<>+448(SB)/8, $0x3f2a01a01a01a01a
+DATA expConstants<>+456(SB)/8, $0x3f2a01a01a01a01a
+DATA expConstants<>+464(SB)/8, $0x3f2a01a01a01a01a
+DATA expConstants<>+472(SB)/8, $0x3f2a01a01a01a01a
+DATA expConstants<>+480(SB)/8, $0x3f56c16c16c16c17
+DATA expConstants<>+488(SB)/8, $0x3f56c16c16c16c17
+DATA expConstants<>+496(SB)/8, $0x3f56c16c16c16c17
+DATA expConstants<>+504(SB)/8, $0x3f56c16c16c16c17
+DATA expConstants<>+512(SB)/8, $0x3f81111111111111
+DATA expConstants<>+520(SB)/8, $0x3f81111111111111
+DATA expConstants<>+528(SB)/8, $0x3f81111111111111
+DATA expConstants<>+536(SB)/8, $0x3f81111111111111
+DATA expConstants<>+544(SB)/8, $0x3fa5555555555555
+DATA expConstants<>+552(SB)/8, $0x3fa5555555555555
+DATA expConstants<>+560(SB)/8, $0x3fa5555555555555
+DATA expConstants<>+568(SB)/8, $0x3fa5555555555555
+DATA expConstants<>+576(SB)/8, $0x3fc5555555555555
+DATA expConstants<>+584(SB)/8, $0x3fc5555555555555
+DATA expConstants<>+592(SB)/8, $0x3fc5555555555555
+DATA expConstants<>+600(SB)/8, $0x3fc5555555555555
+DATA expConstants<>+608(SB)/8, $0x3fe0000000000000
+DATA expConstants<>+616(SB)/8, $0x3fe0000000000000
+DATA expConstants<>+624(SB)/8, $0x3fe0000000000000
+DATA expConstants<>+632(SB)/8, $0x3fe0000000000000
+DATA expConstants<>+640(SB)/8, $0x3ff0000000000000
+DATA expConstants<>+648(SB)/8, $0x3ff0000000000000
+DATA expConstants<>+656(SB)/8, $0x3ff0000000000000
+DATA expConstants<>+664(SB)/8, $0x3ff0000000000000
+DATA expConstants<>+672(SB)/8, $0x3ff0000000000000
+DATA expConstants<>+680(SB)/8, $0x3ff0000000000000
+DATA expConstants<>+688(SB)/8, $0x3ff0000000000000
+DATA expConstants<>+696(SB)/8, $0x3ff0000000000000
+GLOBL expConstants<>(SB), RODATA|NOPTR, $704
+
+// func exp(dst []float64, lessOne []float64, a []float64)
+// Requires: AVX, AVX2, FMA3
+TEXT ·exp(SB), NOSPLIT, $0-72
+	XORQ    AX, AX
+	MOVQ    a_len+56(FP), CX
+	MOVQ    dst_base+0(FP), DX
+	MOVQ    lessOne_base+24(FP), BX
+	MOVQ    a_base+48(FP), SI
+	VMOVUPD expConstants<>+0(SB), Y0
+	VMOVUPD expConstants<>+32(SB), Y1
+
+loop4:
+	LEAQ         4(AX), DI
+	CMPQ         DI, CX
+	JG           end4
+	VMOVUPD      expConstants<>+64(SB), Y4
+	VMAXPD       (SI)(AX*8), Y0, Y2
+	VMINPD       Y2, Y1, Y2
+	VFMADD231PD  expConstants<>+96(SB), Y2, Y4
+	VSUBPD       expConstants<>+128(SB), Y4, Y3
+	VFNMADD231PD expConstants<>+160(SB), Y3, Y2
+	VFNMADD231PD expConstants<>+192(SB), Y3, Y2
+	VPSLLQ       $0x34, Y4, Y4
+	VPADDQ       expConstants<>+224(SB), Y4, Y4
+	VMOVUPD      expConstants<>+256(SB), Y5
+	VFMADD213PD  expConstants<>+288(SB), Y2, Y5
+	VFMADD213PD  expConstants<>+320(SB), Y2, Y5
+	VFMADD213PD  expConstants<>+352(SB), Y2, Y5
+	VFMADD213PD  expConstants<>+384(SB), Y2, Y5
+	VFMADD213PD  expConstants<>+416(SB), Y2, Y5
+	VFMADD213PD  expConstants<>+448(SB), Y2, Y5
+	VFMADD213PD  expConstants<>+480(SB), Y2, Y5
+	VFMADD213PD  expConstants<>+512(SB), Y2, Y5
+	VFMADD213PD  expConstants<>+544(SB), Y2, Y5
+	VFMADD213PD  expConstants<>+576(SB), Y2, Y5
+	VFMADD213PD  expConstants<>+608(SB), Y2, Y5
+	VFMADD213PD  expConstants<>+640(SB), Y2, Y5
+	VMULPD       Y2, Y5, Y5
+	VSUBPD       expConstants<>+672(SB), Y4, Y3
+	VFMADD231PD  Y4, Y5, Y3
+	VMOVUPD      Y3, (BX)(AX*8)
+	VFMADD231PD  Y4, Y5, Y4
+	VMOVUPD      Y4, (DX)(AX*8)
+	MOVQ         DI, AX
+	JMP          loop4
+
+end4:
+	VZEROUPPER
+	RET
+
+DATA logConstants<>+0(SB)/8, $0x00095f619980c433
+DATA logConstants<>+8(SB)/8, $0x00095f619980c433
+DATA logConstants<>+16(SB)/8, $0x00095f619980c433
+DATA logConstants<>+24(SB)/8, $0x00095f619980c433
+DATA logConstants<>+32(SB)/8, $0x4338000000000000
+DATA logConstants<>+40(SB)/8, $0x4338000000000000
+DATA logConstants<>+48(SB)/8, $0x4338000000000000
+DATA logConstants<>+56(SB)/8, $0x4338000000000000
+DATA logConstants<>+64(SB)/8, $0x43380000000003ff
+DATA logConstants<>+72(SB)/8, $0x43380000000003ff
+DATA logConstants<>+80(SB)/8, $0x43380000000003ff
+DATA logConstants<>+88(SB)/8, $0x43380000000003ff
+DATA logConstants<>+96(SB)/8, $0x000fffffffffffff
+DATA logConstants<>+104(SB)/8, $0x000fffffffffffff
+DATA logConstants<>+112(SB)/8, $0x000fffffffffffff
+DATA logConstants<>+120(SB)/8, $0x000fffffffffffff
+DATA logConstants<>+128(SB)/8, $0x3fe6a09e667f3bcd
+DATA logConstants<>+136(SB)/8, $0x3fe6a09e667f3bcd
+DATA logConstants<>+144(SB)/8, $0x3fe6a09e667f3bcd
+DATA logConstants<>+152(SB)/8, $0x3fe6a09e667f3bcd
+DATA logConstants<>+160(SB)/8, $0x3ff0000000000000
+DATA logConstants<>+168(SB)/8, $0x3ff0000000000000
+DATA logConstants<>+176(SB)/8, $0x3ff0000000000000
+DATA logConstants<>+184(SB)/8, $0x3ff0000000000000
+DATA logConstants<>+192(SB)/8, $0x3ff0000000000000
+DATA logConstants<>+200(SB)/8, $0x3ff0000000000000
+DATA logConstants<>+208(SB)/8, $0x3ff0000000000000
+DATA logConstants<>+216(SB)/8, $0x3ff0000000000000
+DATA logConstants<>+224(SB)/8, $0x3fb8618618618618
+DATA logConstants<>+232(SB)/8, $0x3fb8618618618618
+DATA logConstants<>+240(SB)/8, $0x3fb8618618618618
+DATA logConstants<>+248(SB)/8, $0x3fb8618618618618
+DATA logConstants<>+256(SB)/8, $0x3fbaf286bca1af28
+DATA logConstants<>+264(SB)/8, $0x3fbaf286bca1af28
+DATA logConstants<>+272(SB)/8, $0x3fbaf286bca1af28
+DATA logConstants<>+280(SB)/8, $0x3fbaf286bca1af28
+DATA logConstants<>+288(SB)/8, $0x3fbe1e1e1e1e1e1e
+DATA logConstants<>+296(SB)/8, $0x3fbe1e1e1e1e1e1e
+DATA logConstants<>+304(SB)/8, $0x3fbe1e1e1e1e1e1e
+DATA logConstants<>+312(SB)/8, $0x3fbe1e1e1e1e1e1e
+DATA logConstants<>+320(SB)/8, $0x3fc1111111111111
+DATA logConstants<>+328(SB)/8, $0x3fc1111111111111
+DATA logConstants<>+336(SB)/8, $0x3fc1111111111111
+DATA logConstants<>+344(SB)/8, $0x3fc1111111111111
+DATA logConstants<>+352(SB)/8, $0x3fc3b13b13b13b14
+DATA logConstants<>+360(SB)/8, $0x3fc3b13b13b13b14
+DATA logConstants<>+368(SB)/8, $0x3fc3b13b13b13b14
+DATA logConstants<>+376(SB)/8, $0x3fc3b13b13b13b14
+DATA logConstants<>+384(SB)/8, $0x3fc745d1745d1746
+DATA logConstants<>+392(SB)/8, $0x3fc745d1745d1746
+DATA logConstants<>+400(SB)/8, $0x3fc745d1745d1746
+DATA logConstants<>+408(SB)/8, $0x3fc745d1745d1746
+DATA logConstants<>+416(SB)/8, $0x3fcc71c71c71c71c
+DATA logConstants<>+424(SB)/8, $0x3fcc71c71c71c71c
+DATA logConstants<>+432(SB)/8, $0x3fcc71c71c71c71c
+DATA logConstants<>+440(SB)/8, $0x3fcc71c71c71c71c
+DATA logConstants<>+448(SB)/8, $0x3fd2492492492492
+DATA logConstants<>+456(SB)/8, $0x3fd2492492492492
+DATA logConstants<>+464(SB)/8, $0x3fd2492492492492
+DATA logConstants<>+472(SB)/8, $0x3fd2492492492492
+DATA logConstants<>+480(SB)/8, $0x3fd999999999999a
+DATA logConstants<>+488(SB)/8, $0x3fd999999999999a
+DATA logConstants<>+496(SB)/8, $0x3fd999999999999a
+DATA logConstants<>+504(SB)/8, $0x3fd999999999999a
+DATA logConstants<>+512(SB)/8, $0x3fe5555555555555
+DATA logConstants<>+520(SB)/8, $0x3fe5555555555555
+DATA logConstants<>+528(SB)/8, $0x3fe5555555555555
+DATA logConstants<>+536(SB)/8, $0x3fe5555555555555
+DATA logConstants<>+544(SB)/8, $0x4000000000000000
+DATA logConstants<>+552(SB)/8, $0x4000000000000000
+DATA logConstants<>+560(SB)/8, $0x4000000000000000
+DATA logConstants<>+568(SB)/8, $0x4000000000000000
+DATA logConstants<>+576(SB)/8, $0x3fe62e42fefa39ef
+DATA logConstants<>+584(SB)/8, $0x3fe62e42fefa39ef
+DATA logConstants<>+592(SB)/8, $0x3fe62e42fefa39ef
+DATA logConstants<>+600(SB)/8, $0x3fe62e42fefa39ef
+GLOBL logConstants<>(SB), RODATA|NOPTR, $608
+
+// func log(dst []float64, a []float64)
+// Requires: AVX, AVX2, FMA3
+TEXT ·log(SB), NOSPLIT, $0-48
+	XORQ AX, AX
+	MOVQ a_len+32(FP), CX
+	MOVQ dst_base+0(FP), DX
+	MOVQ a_base+24(FP), BX
+
+loop4:
+	LEAQ        4(AX), SI
+	CMPQ        SI, CX
+	JG          end4
+	VMOVUPD     (BX)(AX*8), Y0
+	VPADDQ      logConstants<>+0(SB), Y0, Y0
+	VPSRLQ      $0x34, Y0, Y1
+	VPOR        logConstants<>+32(SB), Y1, Y1
+	VSUBPD      logConstants<>+64(SB), Y1, Y1
+	VPAND       logConstants<>+96(SB), Y0, Y0
+	VPADDQ      logConstants<>+128(SB), Y0, Y0
+	VSUBPD      logConstants<>+160(SB), Y0, Y2
+	VADDPD      logConstants<>+192(SB), Y0, Y0
+	VDIVPD      Y0, Y2, Y2
+	VMULPD      Y2, Y2, Y0
+	VMOVUPD     logConstants<>+224(SB), Y3
+	VFMADD213PD logConstants<>+256(SB), Y0, Y3
+	VFMADD213PD logConstants<>+288(SB), Y0, Y3
+	VFMADD213PD logConstants<>+320(SB), Y0, Y3
+	VFMADD213PD logConstants<>+352(SB), Y0, Y3
+	VFMADD213PD logConstants<>+384(SB), Y0, Y3
+	VFMADD213PD logConstants<>+416(SB), Y0, Y3
+	VFMADD213PD logConstants<>+448(SB), Y0, Y3
+	VFMADD213PD logConstants<>+480(SB), Y0, Y3
+	VFMADD213PD logConstants<>+512(SB), Y0, Y3
+	VFMADD213PD logConstants<>+544(SB), Y0, Y3
+	VMULPD      Y2, Y3, Y3
+	VFMADD231PD logConstants<>+576(SB), Y1, Y3
+	VMOVUPD     Y3, (DX)(AX*8)
+	MOVQ        SI, AX
+	JMP         loop4
+
+end4:
+	VZEROUPPER
+	RET

@@ -18,4 +18,11 @@ var (
 	shrink     func(dst, a, l1, l2 []float64, alpha, one float64)
 	follow     func(last, a []float64) float64
 	prefetch   func(number *float64, index *int32, value *float64)
+
+	tile4, tile8, tile12 func(c *float64, cStride int, a *float64, aRow, aColumn int, b *float64, bStride, depth int)
+	dotRows              func(dst, a, x *float64, width, groups int)
+	scaleRows            func(dst, a, factors *float64, vectors, rows int)
+	outerSparse          func(scale float64, index *int32, value *float64, entries int, triangle *float64)
+	exp                  func(dst, lessOne, a []float64)
+	log                  func(dst, a []float64)
 )

@@ -146,3 +146,16 @@ func Widen32(a []float32, lo, hi []float64) {
 	}
 	widenGo(a, lo, hi)
 }
+
+// AddOuterSparse adds scale·a·aᵀ to a lower triangle that is stored row by row. The indices of a must rise.
+func AddOuterSparse(scale float64, index []int32, value, triangle []float64) {
+	if n := len(index); hasAVX2 && n > 0 {
+		last := int(index[n-1])
+		_, _, _ = value[n-1], triangle[index[0]], triangle[last*(last+1)/2+last]
+		outerSparse(scale, &index[0], &value[0], n, &triangle[0])
+		return
+	}
+	for i, row := range index {
+		AxpySparse(scale*value[i], index[:i+1], value, triangle[int(row)*int(row+1)/2:])
+	}
+}

@@ -60,7 +60,7 @@ func (s *source) build(a *agreed, terms int, prox proxOf) (*ppg.Problem, error) 
 		if a.Folds != nil {
 			folds = s.drawFolds(rows, a.folds()) // a job with folds has one term a source
 		}
-		built = append(built, s.job.term(a, own, folds, prox))
+		built = append(built, s.job.term(a, own, folds, prox, s.job.loadBySize))
 	}
 	if len(built) == 1 {
 		built[0].Private = a.private(data.Matrix)
@@ -119,7 +119,7 @@ func deal(rows, terms int) [][]int32 {
 }
 
 // term makes one term of rows that [source.encode] gave, now in the metric. folds has each row's, or is nil.
-func (j *Job) term(a *agreed, data accel.Data, folds []int, prox proxOf) ppg.Term {
+func (j *Job) term(a *agreed, data accel.Data, folds []int, prox proxOf, load func(*agreed, accel.Data) localSolver) ppg.Term {
 	loss := &shardLoss{block: a.lossDim(), weight: totalWeight(data), scoreScale: a.ScoreScale, penalty: a.penalty}
 	loss.infers, loss.shrinks = a.spec.Inference, a.shrinks(a.spec)
 	labels, rows := data.Labels, float64(len(data.Labels))
@@ -137,7 +137,7 @@ func (j *Job) term(a *agreed, data accel.Data, folds []int, prox proxOf) ppg.Ter
 			if !a.Softmax {
 				data.Labels = eachRow(data, func(j int) float64 { return a.target(labels[j], class) })
 			}
-			loss.classes = append(loss.classes, classLoss{data: data, shard: j.device.Load(data)})
+			loss.classes = append(loss.classes, classLoss{data: data, shard: load(a, data)})
 		}
 	}
 	perRow := float64(data.Matrix.Stored())/float64(data.Matrix.Rows) + 1

@@ -32,6 +32,8 @@ type certifier struct {
 	ties    *ties // nil unless group or fused penalties are the only ones
 	// dense, if set, is r, of which penalty is then only the l2 part.
 	dense *densePenalty
+	// cheapRepairs says that a repair on any set costs no bytes, and seldom a pass over the rows.
+	cheapRepairs bool
 }
 
 // An attempt is the proof for one point. Each of its steps needs the peers' answers, so
@@ -140,7 +142,7 @@ func (a *attempt) prove() ppg.Proof {
 	}
 	return first(free, func() ppg.Proof {
 		affordable := systemSize(inUse, block) <= min(maxSystem, len(a.X)*(a.Lap-a.plan.Curve.lap())/2)
-		affordable = affordable || a.plan.Refits > 0 // the job has paid as much for its metric
+		affordable = affordable || a.cheapRepairs || a.plan.Refits > 0 // after a refit the job has paid as much for its metric
 		switch {
 		case !a.proven() && !a.feasible && a.ties != nil:
 			return a.repairIteratively(a.proof)

@@ -90,13 +90,22 @@ type shardFolds struct {
 	shares  []float64 // each fold's share of the whole job's weight
 }
 
+// testing returns the rows' own weights in one fold, and zero for the rest.
+func (f *shardFolds) testing(fold int) []float64 {
+	return f.weighted(1, func(own int) bool { return own == fold })
+}
+
 // training returns the rows' weights in the fit that leaves a fold out. Over all peers they make the
 // mean of the other folds' rows.
 func (f *shardFolds) training(fold int) []float64 {
+	return f.weighted(1/(1-f.shares[fold]), func(own int) bool { return own != fold })
+}
+
+func (f *shardFolds) weighted(factor float64, takes func(fold int) bool) []float64 {
 	weights := make([]float64, len(f.of))
 	for j, own := range f.of {
-		if own != fold {
-			weights[j] = 1 / (1 - f.shares[fold])
+		if takes(own) {
+			weights[j] = factor
 		}
 	}
 	if f.weights != nil {

@@ -73,7 +73,7 @@ func (a *agreed) infer(v ppg.Verdict, _ int) ppg.Sequel {
 		if d.loss <= 1e-20*a.Curvature*a.ScoreScale*a.ScoreScale {
 			return failure(exactFit)
 		}
-		n := &newton{x: v.X, at: d, fresh: true, before: math.Inf(1)}
+		n := &summedNewton{x: v.X, at: d, fresh: true, before: math.Inf(1)}
 		n.done = func(x []float64) ppg.Sequel {
 			switch {
 			case n.at.loss <= 1e-20*a.Curvature*a.ScoreScale*a.ScoreScale:

@@ -1,10 +1,13 @@
 package model
 
 import (
+	"runtime"
+
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ppgnode/ppgnode/accel"
 	"github.com/ppgnode/ppgnode/internal/blob"
+	"github.com/ppgnode/ppgnode/internal/simd"
 	"github.com/ppgnode/ppgnode/ppg/internal/fromrows"
 	"github.com/ppgnode/ppgnode/ppg/internal/gram"
 )
@@ -34,6 +37,21 @@ func newMoments(width int, full bool) *moments {
 
 func measureMoments(data accel.Data, full bool) *moments {
 	a := data.Matrix
+	parts := fromrows.InParts(runtime.GOMAXPROCS(0), a.Rows, 4*a.Stored()/a.Rows, func(from, to int) *moments {
+		part := accel.Data{Matrix: a.Slice(from, to), Labels: data.Labels[from:to]}
+		if data.Weights != nil {
+			part.Weights = data.Weights[from:to]
+		}
+		return measurePart(part, full)
+	})
+	for _, part := range parts[1:] {
+		_ = parts[0].merge(part) // it never fails
+	}
+	return parts[0]
+}
+
+func measurePart(data accel.Data, full bool) *moments {
+	a := data.Matrix
 	m := newMoments(a.Cols, full)
 	m.rows = totalWeight(data)
 	for j := range a.Rows {
@@ -52,17 +70,27 @@ func measureMoments(data accel.Data, full bool) *moments {
 		}
 		return m
 	}
-	row := make([]float64, a.Cols)
+	var scatter *gram.Sum
+	if full {
+		scatter = gram.NewSum(a.Cols, a.Rows)
+	}
+	centred, nonzeros := make([]float64, a.Cols), m.nonzeros
 	for j := range a.Rows {
-		clear(row)
-		a.AddRow(row, 1, j)
-		for k, v := range row {
+		row, weight := fromrows.Dense(a, j, centred), data.Weight(j)
+		for k, v := range row[:len(nonzeros)] {
 			if v != 0 {
-				m.nonzeros[k] += data.Weight(j)
+				nonzeros[k] += weight
 			}
-			row[k] -= m.mean[k]
 		}
-		m.addOuter(data.Weight(j), row)
+		simd.Difference(centred, row, m.mean, 1)
+		if full {
+			scatter.Add(weight, centred)
+		} else {
+			m.addOuter(weight, centred)
+		}
+	}
+	if full {
+		m.scatter = scatter.Matrix()
 	}
 	return m
 }

@@ -31,8 +31,8 @@ type drawn struct {
 var shapes = []string{"plain", "scales", "offsets", "correlated", "wide", "powers", "outliers", "private"}
 
 // drawColumns returns rows of the given shape.
-func drawColumns(random *rand.Rand, shape string) [][]float64 {
-	count, width := 60+random.IntN(100), 3+random.IntN(10)
+func drawColumns(random *rand.Rand, shape string, leastRows int) [][]float64 {
+	count, width := leastRows+random.IntN(100), 3+random.IntN(10)
 	switch shape {
 	case "wide":
 		count, width = 16+random.IntN(10), 30+random.IntN(10)
@@ -92,10 +92,10 @@ func drawLabels(random *rand.Rand, spec Spec, rows [][]float64) []float64 {
 }
 
 // drawProblem takes the losses and the shapes in turn, so that 56 seeds in a row cover all pairs.
-func drawProblem(seed int) (name string, p drawn) {
+func drawProblem(seed, leastRows int) (name string, p drawn) {
 	random, shape := seeded(uint64(seed)), shapes[seed%len(shapes)]
 	p.spec = Spec{Loss: allLosses[seed%len(allLosses)], Intercept: random.IntN(4) > 0, Quantile: []float64{0.5, 0.9}[random.IntN(2)]}
-	rows := drawColumns(random, shape)
+	rows := drawColumns(random, shape, leastRows)
 	width, labels := len(rows[0]), drawLabels(random, p.spec, rows)
 	if shape == "outliers" && p.spec.resistsOutliers() {
 		labels[3], labels[4] = 1e5, -1e4
@@ -236,7 +236,7 @@ func TestManyThinShardsProveTheOptimum(t *testing.T) {
 func TestEveryBoundIsBelowTheOptimum(t *testing.T) {
 	testenv.SkipIfShort(t)
 	for seed := range *drawnProblems {
-		name, p := drawProblem(seed)
+		name, p := drawProblem(seed, 60)
 		t.Run(name, func(t *testing.T) {
 			_, optimum := newReference(p.spec, p.rows).solve()
 			maxLaps := 3000
@@ -244,6 +244,31 @@ func TestEveryBoundIsBelowTheOptimum(t *testing.T) {
 				maxLaps = 500
 			}
 			p.reachesOptimum(t, p.simulate(t, optimum, maxLaps), optimum)
+		})
+	}
+}
+
+// On so many rows Newton's method is the local solver, alone and at the larger of two peers.
+func TestTallProblemsReachTheOptimum(t *testing.T) {
+	testenv.SkipIfShort(t)
+	for seed := range *drawnProblems {
+		name, p := drawProblem(seed, 1100)
+		if !p.spec.smooth() || p.rows.N < 1100 {
+			continue
+		}
+		t.Run(name, func(t *testing.T) {
+			_, optimum := newReference(p.spec, p.rows).solve()
+			p.parts = [][]int{everyCoordinate(1000), everyCoordinate(p.rows.N)[1000:]}
+			p.reachesOptimum(t, p.simulate(t, optimum, 500), optimum)
+
+			job := testenv.Must(NewJob(p.spec, nil))
+			result, plan, err := job.Solve(t.Context(), name, tableOf(p.rows), ppg.Solver{Options: ppg.Options{MaxLaps: 500}})
+			testenv.Check(t, err)
+			t.Logf("%d laps alone", result.Laps)
+			if result.Status != ppg.Converged || result.Objective/(1+result.Gap) > optimum*(1+1e-8) {
+				t.Errorf("%s at %.12g with the gap %.2g; the optimum is %.12g", result.Status, result.Objective, result.Gap, optimum)
+			}
+			p.reachesOptimum(t, testenv.Must(job.Model(plan, result.Verdict)), optimum)
 		})
 	}
 }

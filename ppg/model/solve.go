@@ -16,7 +16,8 @@ import (
 // when the status is Failed, and the plan that [Job.Model] and [Job.Facts] need whenever
 // the data allowed one. Errors call the rows by name.
 func (j *Job) Solve(ctx context.Context, name string, table *dataset.Table, solver ppg.Solver) (ppg.Result, []byte, error) {
-	if _, err := solver.Resolved(); err != nil {
+	options, err := solver.Resolved()
+	if err != nil {
 		return failed(nil, err)
 	}
 	s := &source{job: j, peer: name, table: table}
@@ -30,7 +31,7 @@ func (j *Job) Solve(ctx context.Context, name string, table *dataset.Table, solv
 	steps := s.steps()
 	steps.Terms = func(plan []byte) (*ppg.Problem, error) {
 		latest = plan
-		problem, err := s.buildAlone(plan)
+		problem, err := s.buildAlone(plan, options)
 		if err == nil {
 			built = retire(append(built, lossOf(problem.Terms[0])))
 		}
@@ -56,7 +57,7 @@ func failed(plan []byte, err error) (ppg.Result, []byte, error) {
 // buildAlone tunes the problem for a run in which laps cost nothing but their passes. A
 // visit is then a single pass, and the step starts as long as one pass can keep up with.
 // It need not be longer than 1/l2, where the prox is the whole problem.
-func (s *source) buildAlone(plan []byte) (*ppg.Problem, error) {
+func (s *source) buildAlone(plan []byte, options ppg.Options) (*ppg.Problem, error) {
 	a, err := s.job.plans.ReadFinished(plan)
 	if err != nil {
 		return nil, err
@@ -72,6 +73,9 @@ func (s *source) buildAlone(plan []byte) (*ppg.Problem, error) {
 	l2 := a.penalty.l2[:a.width()]
 	wellConditioned := onePass*slices.Min(l2) >= 1 && a.Folds == nil
 	problem, err := s.build(a, 1, func(loss *shardLoss) ppg.Proximable {
+		if loss.classes[0].byNewton() != nil {
+			return sharedProx(loss)
+		}
 		whole := wholeShard{loss, accel.Effort{Passes: 1, Tolerance: 0.1}}
 		if wellConditioned {
 			return &whole
@@ -83,6 +87,12 @@ func (s *source) buildAlone(plan []byte) (*ppg.Problem, error) {
 	})
 	if err != nil {
 		return nil, err
+	}
+	if lossOf(problem.Terms[0]).classes[0].byNewton() != nil {
+		if !options.Plain {
+			startAtOptimum(problem, options.Tol)
+		}
+		return problem, nil
 	}
 	problem.Step, problem.MaxStep = min(onePass, 1/slices.Max(l2)), 1e3*onePass
 	if wellConditioned {

@@ -197,7 +197,8 @@ func (s *diskStore) With(i int, use func(*ppg.Peer)) error {
 	s.loans++
 	data.Seed = s.loans
 	problem := s.agreed.problem
-	problem.Terms = []ppg.Term{s.job.term(s.agreed, data, nil, sharedProx)}
+	// Only dual variables are kept between loans, and Newton's method could not start warm from those.
+	problem.Terms = []ppg.Term{s.job.term(s.agreed, data, nil, sharedProx, s.job.loadOnDevice)}
 	defer lossOf(problem.Terms[0]).close()
 	peer := ppg.NewPeer(&problem, 0, s.options)
 	if len(state) > 0 && !peer.Restore(state) {

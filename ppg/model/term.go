@@ -8,6 +8,7 @@ import (
 
 	"github.com/ppgnode/ppgnode/accel"
 	"github.com/ppgnode/ppgnode/ppg"
+	"github.com/ppgnode/ppgnode/ppg/internal/newton"
 )
 
 // shardLoss is a shard's mean loss, summed over the plan's losses: those of the one-vs-rest
@@ -20,6 +21,7 @@ type shardLoss struct {
 	folds   *shardFolds // nil unless the plan has folds
 	infers  bool        // the job has Spec.Inference
 	shrinks bool        // see [plan.shrinks]
+	alone   bool        // see [startAtOptimum]
 	// scoreScale is the size of a score's error that the kinked losses treat as small.
 	scoreScale float64
 	penalty    *penalty
@@ -42,8 +44,9 @@ func (s *shardLoss) close() {
 
 type classLoss struct {
 	data    accel.Data
-	shard   accel.Shard
-	audited float64 // the loss at the point of the last Audit
+	shard   localSolver
+	audited float64       // the loss at the point of the last Audit
+	heldOut *newton.Shard // see [shardLoss.heldOutByModels]
 }
 
 func (s *shardLoss) part(v []float64, class int) []float64 { return v[class*s.block:][:s.block] }
@@ -61,6 +64,9 @@ func (s *shardLoss) Audit(slope, x []float64) (value, offset float64) {
 	s.trial = nil
 	for c := range s.classes {
 		class := &s.classes[c]
+		if s.alone {
+			class.byNewton().SetPoint(s.part(x, c))
+		}
 		sums := class.shard.Audit(s.part(slope, c), s.part(x, c))
 		class.audited = sums.Loss
 		value, offset = value+sums.Loss, offset+sums.Conjugate
@@ -112,7 +118,7 @@ type rowByRow struct {
 func (s *rowByRow) Prox(dst, v []float64, alpha float64) {
 	s.size, s.change = 0, 0
 	for c := range s.classes {
-		size, change := s.classes[c].shard.RowStep(s.part(dst, c), s.part(v, c), alpha)
+		size, change := s.classes[c].shard.(accel.Shard).RowStep(s.part(dst, c), s.part(v, c), alpha)
 		s.size, s.change = s.size+size, s.change+change
 	}
 }
@@ -128,7 +134,7 @@ type smoothShard struct {
 
 func (s *smoothShard) Gradient(dst, x []float64) {
 	for c := range s.classes {
-		s.classes[c].shard.Gradient(s.part(dst, c), s.part(x, c))
+		s.classes[c].shard.(accel.Shard).Gradient(s.part(dst, c), s.part(x, c))
 	}
 }
 

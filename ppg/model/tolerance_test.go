@@ -22,7 +22,7 @@ func aloneAndSimulated(t *testing.T, spec Spec, rows *dataset.Rows, optimum floa
 func TestOutliersDoNotLoosenTheFit(t *testing.T) {
 	for _, loss := range []string{"quantile", "huber"} {
 		spec, random := Spec{Loss: loss, L2: 1e-4, Intercept: true}, seeded(1)
-		columns := drawColumns(random, "plain")
+		columns := drawColumns(random, "plain", 60)
 		rows := denseRows(len(columns[0]), drawLabels(random, spec, columns), slices.Concat(columns...)...)
 		// Any label far above the fit pulls on it alike, so the reference can have modest ones.
 		copy(rows.Labels, []float64{50, 50, 50})
@@ -58,7 +58,7 @@ func TestNearlyCollinearCoefficientsSettle(t *testing.T) {
 
 func TestASlowJobSaysWhyWhileItRuns(t *testing.T) {
 	spec, random := Spec{Loss: "squared", L1: 1e-9, Split: SplitGradient}, seeded(1)
-	columns := drawColumns(random, "powers")
+	columns := drawColumns(random, "powers", 60)
 	rows := denseRows(len(columns[0]), drawLabels(random, spec, columns), slices.Concat(columns...)...)
 	var warnings []string
 	solver := ppg.Solver{Options: ppg.Options{MaxLaps: 600}, Warn: func(text string) { warnings = append(warnings, text) }}
@@ -71,7 +71,7 @@ func TestASlowJobSaysWhyWhileItRuns(t *testing.T) {
 
 func TestARefittedLassoHasExactZeros(t *testing.T) {
 	spec, random := Spec{Loss: "squared", L1: 1e-3, Intercept: true}, seeded(2)
-	columns := drawColumns(random, "wide")
+	columns := drawColumns(random, "wide", 60)
 	rows := denseRows(len(columns[0]), drawLabels(random, spec, columns), slices.Concat(columns...)...)
 	want, optimum := newReference(spec, rows).solve()
 	job := testenv.Must(NewJob(spec, nil))

@@ -70,6 +70,10 @@ func (s *shardLoss) Testify(question []float64, t ppg.Testimony) (answer []float
 	}
 	if s.trial != nil {
 		t = s.trial.Testimony
+	} else if s.alone {
+		if answer := s.answerByModels(question[0], question[1:], t); answer != nil {
+			return answer
+		}
 	}
 	switch kind, rest := question[0], question[1:]; {
 	case kind == askGradient || kind == askLocalSolve:
@@ -128,10 +132,7 @@ func (s *shardLoss) answerOnSet(kind float64, question []float64, t ppg.Testimon
 		}
 	case ok && kind == askRepair && len(step) == len(set):
 		answer = slices.Concat(t.Slope, []float64{t.Offset})
-		direction := make([]float64, len(t.Slope))
-		for i, k := range set {
-			direction[k] = step[i]
-		}
+		direction := scatter(set, step, len(t.Slope))
 		for c, own := range byClass(set, s.block, len(s.classes)) {
 			if len(own) > 0 {
 				answer[len(t.Slope)] += s.repair(c, s.part(direction, c), s.part(answer, c))
@@ -140,6 +141,15 @@ func (s *shardLoss) answerOnSet(kind float64, question []float64, t ppg.Testimon
 		answer = append(completeMinorant(answer, t.X, set), s.shrunkOffsets(direction)...)
 	}
 	return answer
+}
+
+// scatter returns the vector that has the values at the set's coordinates, and zero elsewhere.
+func scatter(set []int, values []float64, dim int) []float64 {
+	vector := make([]float64, dim)
+	for i, k := range set {
+		vector[k] = values[i]
+	}
+	return vector
 }
 
 // completeMinorant appends to a slope and an offset the rest of the answer to askRepair.
@@ -213,28 +223,39 @@ func byClass(set []int, block, classes int) [][]int {
 
 // gramOn returns mean_j weigh(j)·a_j a_jᵀ on the set.
 func (s *shardLoss) gramOn(rows iter.Seq[dualRow], set []int, weigh func(dualRow) float64) []float64 {
-	data, h := &s.classes[0].data, make([]float64, gram.Size(len(set)))
+	data := &s.classes[0].data
 	if len(set) == 0 {
-		return h
+		return []float64{}
 	}
-	row, picked := make([]float64, s.block), make([]float64, len(set))
-	interceptOnly := set[0] == data.Matrix.Cols && !s.isSoftmax()
+	if set[0] == data.Matrix.Cols && !s.isSoftmax() { // the intercept alone
+		var sum float64
+		for r := range rows {
+			if c := r.share * weigh(r); c > 0 {
+				sum += c * data.Bias * data.Bias
+			}
+		}
+		return []float64{sum}
+	}
+	sum, row, picked := s.newGram(len(set)), make([]float64, s.block), make([]float64, len(set))
 	for r := range rows {
-		c := r.share * weigh(r)
-		switch {
-		case !(c > 0):
-		case interceptOnly:
-			h[0] += c * data.Bias * data.Bias
-		default:
+		if c := r.share * weigh(r); c > 0 {
 			r.addTo(row, 1)
 			for i, k := range set {
 				picked[i] = row[k]
 			}
-			gram.Add(h, c, picked)
+			sum.Add(c, picked)
 			r.addTo(row, -1) // back to exactly zero
 		}
 	}
-	return h
+	return sum.Matrix()
+}
+
+// newGram returns an empty sum for n columns of the shard's rows.
+func (s *shardLoss) newGram(n int) *gram.Sum {
+	if s.classes[0].data.Matrix.Sparse() || s.isSoftmax() {
+		return gram.NewSum(n, 0)
+	}
+	return gram.NewSum(n, s.rows())
 }
 
 // repair adds the step's effect to slope, and returns its effect on the offset.

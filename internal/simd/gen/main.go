@@ -204,5 +204,13 @@ func main() {
 	shrink()
 	follow()
 	prefetch()
+	for vectors := 1; vectors <= 3; vectors++ {
+		tile(vectors)
+	}
+	dotRows()
+	scaleRows()
+	outerSparse()
+	exp()
+	log()
 	build.Generate()
 }

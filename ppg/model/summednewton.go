@@ -52,6 +52,10 @@ func (s *shardLoss) answerDerivatives(level detail, x []float64) []float64 {
 	}
 	answer, row := make([]float64, 2+len(x)+matrices*gram.Size(len(x))), make([]float64, len(x))
 	d := parseDerivatives(answer, len(x))
+	sums := make([]*gram.Sum, matrices) // in the answer's order
+	for k := range sums {
+		sums[k] = s.newGram(len(x))
+	}
 	for r := range s.classes[0].plainRows() {
 		score := r.score(x)
 		beta := loss.Derivative(score, r.label)
@@ -63,13 +67,13 @@ func (s *shardLoss) answerDerivatives(level detail, x []float64) []float64 {
 		}
 		clear(row)
 		r.addTo(row, 1)
-		gram.Add(d.hessian, r.share*secondDerivative(loss, score, r.label), row)
-		if d.meat != nil {
-			gram.Add(d.meat, r.share*s.weightOf(&r)*beta*beta, row)
+		weights := [...]float64{secondDerivative(loss, score, r.label), s.weightOf(&r) * beta * beta, 1}
+		for k, sum := range sums {
+			sum.Add(r.share*weights[k], row)
 		}
-		if d.expected != nil {
-			gram.Add(d.expected, r.share, row)
-		}
+	}
+	for k, sum := range sums {
+		copy(answer[2+len(x)+k*gram.Size(len(x)):], sum.Matrix())
 	}
 	if !(floats.Norm(answer, 1) < overflowed) {
 		clear(answer)
@@ -88,8 +92,8 @@ func askFor(level detail, x []float64, then func(derivatives) ppg.Sequel) ppg.Se
 	}
 }
 
-// A newton is Newton's method under way, on the peers' summed derivatives.
-type newton struct {
+// A summedNewton is Newton's method under way, on the peers' summed derivatives.
+type summedNewton struct {
 	x       []float64
 	at      derivatives // at x, but for the Hessian, which may be an earlier point's
 	fresh   bool        // the Hessian is x's own
@@ -107,7 +111,7 @@ const (
 )
 
 // step goes on from x.
-func (n *newton) step() ppg.Sequel {
+func (n *summedNewton) step() ppg.Sequel {
 	step := gram.Solve(n.at.hessian, n.at.gradient)
 	decrement, slow := floats.Dot(step, n.at.gradient), false
 	slow, n.before = decrement > n.before/8, decrement
@@ -125,7 +129,7 @@ func (n *newton) step() ppg.Sequel {
 }
 
 // try moves by minus the step, or by as much of it as does not raise the loss.
-func (n *newton) try(step []float64) ppg.Sequel {
+func (n *summedNewton) try(step []float64) ppg.Sequel {
 	n.surveys++
 	if n.surveys > maxNewtonSurveys {
 		return n.done(nil)
