@@ -113,6 +113,9 @@ type Problem struct {
 	// of zero, where no relative tolerance can be met. Zero means 1e-12. A problem whose
 	// optimum cannot be zero should set [NoFloor].
 	Floor float64
+	// Ceiling, if not zero, is at least the optimum, and likely of its order. The first check, which
+	// would only learn that order, then waits until it may succeed.
+	Ceiling float64
 	// Inflate makes a check judge, and a run return, 1 + Inflate·Tol times the method's point.
 	// That lifts rows off a margin on which they would otherwise have to sit to the last digit.
 	Inflate float64

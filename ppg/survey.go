@@ -187,6 +187,9 @@ func Start(problem *Problem, options Options, lap int, done func(*Token)) *Surve
 func gatherToken(problem *Problem, options Options, lap int, weighed Reply, done func(*Token)) *Survey {
 	changes, lipschitz, inUse := int(weighed.Max[1]), weighed.Max[2], weighed.Max[3]
 	t := &Token{Alpha: options.Alpha, Changes: changes, NextCheck: lap + firstCheck}
+	if problem.Ceiling > 0 {
+		t.Threshold, t.NextCheck = options.Tol*problem.Ceiling/4, lap+3*firstCheck
+	}
 	if t.Alpha == 0 {
 		t.MaxStep = stepBound(problem, lipschitz)
 		t.Alpha = min(t.MaxStep, firstStep(problem, inUse))

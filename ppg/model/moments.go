@@ -17,7 +17,7 @@ import (
 type moments struct {
 	rows     float64
 	mean     []float64
-	nonzeros []float64
+	nonzeros []float64 // not counted if full, since whitening fills every column in
 	// scatter is Σ_j (a_j − mean)(a_j − mean)ᵀ: its diagonal, or if full, its lower
 	// triangle row by row.
 	scatter []float64
@@ -54,11 +54,8 @@ func measurePart(data accel.Data, full bool) *moments {
 	a := data.Matrix
 	m := newMoments(a.Cols, full)
 	m.rows = totalWeight(data)
-	for j := range a.Rows {
-		a.AddRow(m.mean, data.Weight(j), j)
-	}
-	floats.Scale(1/m.rows, m.mean)
 	if a.Sparse() && !full {
+		m.mean = meanOfFirst(data, a.Rows)
 		for j := range a.Rows {
 			fromrows.Each(a, j, func(k int, value float64) {
 				m.nonzeros[k] += data.Weight(j)
@@ -70,29 +67,51 @@ func measurePart(data accel.Data, full bool) *moments {
 		}
 		return m
 	}
+	// The sums are about the mean of the first few rows, which is near enough to keep their digits.
+	m.mean = meanOfFirst(data, min(a.Rows, max(1024, a.Rows/64)))
+	centred, apart := make([]float64, a.Cols), make([]float64, a.Cols)
 	var scatter *gram.Sum
 	if full {
 		scatter = gram.NewSum(a.Cols, a.Rows)
 	}
-	centred, nonzeros := make([]float64, a.Cols), m.nonzeros
 	for j := range a.Rows {
 		row, weight := fromrows.Dense(a, j, centred), data.Weight(j)
-		for k, v := range row[:len(nonzeros)] {
-			if v != 0 {
-				nonzeros[k] += weight
-			}
-		}
-		simd.Difference(centred, row, m.mean, 1)
 		if full {
+			simd.Difference(centred, row, m.mean, 1)
 			scatter.Add(weight, centred)
 		} else {
-			m.addOuter(weight, centred)
+			m.addDiagonal(centred, weight, row)
 		}
+		simd.Axpy(weight/m.rows, centred, apart)
 	}
 	if full {
 		m.scatter = scatter.Matrix()
 	}
+	m.addOuter(-m.rows, apart)
+	floats.Add(m.mean, apart)
 	return m
+}
+
+func meanOfFirst(data accel.Data, rows int) []float64 {
+	mean, weight := make([]float64, data.Matrix.Cols), 0.0
+	for j := range rows {
+		data.Matrix.AddRow(mean, data.Weight(j), j)
+		weight += data.Weight(j)
+	}
+	floats.Scale(1/weight, mean)
+	return mean
+}
+
+// addDiagonal takes a row into moments that are not full, and sets centred to the row less the mean.
+func (m *moments) addDiagonal(centred []float64, weight float64, row []float64) {
+	mean, nonzeros, scatter, centred := m.mean[:len(row)], m.nonzeros[:len(row)], m.scatter[:len(row)], centred[:len(row)]
+	for k, v := range row {
+		if v != 0 {
+			nonzeros[k] += weight
+		}
+		centred[k] = v - mean[k]
+		scatter[k] += weight * centred[k] * centred[k]
+	}
 }
 
 // addOuter adds weight·v·vᵀ to the scatter.

@@ -74,7 +74,7 @@ func (s *source) buildAlone(plan []byte, options ppg.Options) (*ppg.Problem, err
 	wellConditioned := onePass*slices.Min(l2) >= 1 && a.Folds == nil
 	problem, err := s.build(a, 1, func(loss *shardLoss) ppg.Proximable {
 		if loss.classes[0].byNewton() != nil {
-			return sharedProx(loss)
+			return localProx(loss)
 		}
 		whole := wholeShard{loss, accel.Effort{Passes: 1, Tolerance: 0.1}}
 		if wellConditioned {
@@ -97,6 +97,9 @@ func (s *source) buildAlone(plan []byte, options ppg.Options) (*ppg.Problem, err
 	problem.Step, problem.MaxStep = min(onePass, 1/slices.Max(l2)), 1e3*onePass
 	if wellConditioned {
 		problem.MaxStep = onePass
+	}
+	if a.spec.Classifies() && !a.spec.unpenalised() && a.Folds == nil && !hasOffsets(a.schema) {
+		problem.Ceiling = 1 // about a loss at zero
 	}
 	if a.Folds != nil {
 		keepSteps(problem, onePass)

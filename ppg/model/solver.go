@@ -46,7 +46,7 @@ func startAtOptimum(problem *ppg.Problem, tolerance float64) {
 	loss.alone, problem.Start = true, nil
 	for c, class := range loss.classes {
 		penalty := newton.Penalty{L1: loss.part(loss.penalty.l1, c), L2: loss.part(loss.penalty.l2, c), Centre: make([]float64, loss.block)}
-		problem.Start = append(problem.Start, class.byNewton().Minimise(penalty, tolerance/1000)...)
+		problem.Start = append(problem.Start, class.byNewton().Minimise(penalty, tolerance/100)...)
 	}
 	own := *problem.Certifier.(*certifier)
 	own.cheapRepairs, problem.Certifier = true, &own

@@ -79,8 +79,11 @@ func (s *shardLoss) Value(x []float64) float64 {
 	return value
 }
 
-// State is every class's dual variables.
+// State is every class's dual variables. A loss that is alone has none worth a pass to find.
 func (s *shardLoss) State() []float64 {
+	if s.alone {
+		return nil
+	}
 	state := make([]float64, s.dualsPerLoss()*len(s.classes))
 	for c, class := range s.classes {
 		class.shard.Duals(state[c*s.dualsPerLoss():][:s.dualsPerLoss()])
