@@ -111,17 +111,19 @@ func (s *serial) advance(x []float64, alpha, damping float64, end int) {
 	for ; at.done < end; at.done++ {
 		j := order[at.done]
 		r, next := &s.rows[j], &s.rows[order[min(at.done+1, last)]]
-		s.fetch(&s.rows[order[min(at.done+2, last)]], &s.rows[order[min(at.done+6, last)]])
+		s.fetch(&s.rows[order[min(at.done+4, last)]], &s.rows[order[min(at.done+12, last)]])
 		u, weight := s.score(r, next, x)+s.data.Offset(int(j)), s.data.Weight(int(j))
 		step := weight * meanStep
 		q := damping * step * r.norm
-		var beta float64
-		if s.data.Loss.Kind == Logistic {
+		var beta, slack float64
+		switch kind := s.data.Loss.Kind; {
+		case kind == Logistic:
 			beta = -r.label * quickLogisticStep(r.label*u, -r.label*r.beta, q)
-		} else {
-			beta = s.data.Loss.step(u, r.label, r.beta, q)
+		case kind == Hinge && q > 0:
+			beta, slack = hingeStep(u, r.label, r.beta, q), math.Abs(1-r.label*u)
+		default:
+			beta, slack = s.data.Loss.step(u, r.label, r.beta, q), s.data.Loss.slack(u, r.label)
 		}
-		slack := s.data.Loss.slack(u, r.label)
 		if move := beta - r.beta; move != 0 {
 			r.beta = beta
 			s.add(x, -step*move, r)

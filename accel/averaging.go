@@ -1,6 +1,6 @@
 package accel
 
-import "gonum.org/v1/gonum/floats"
+import "github.com/ppgnode/ppgnode/internal/simd"
 
 // In a threaded pass of Prox, the parts of a team start from the same x, each with its
 // step scaled as if it held the whole team's rows, and their results are averaged, as in
@@ -10,9 +10,10 @@ import "gonum.org/v1/gonum/floats"
 const (
 	// roundWork is about how many stored numbers a part reads between two averagings,
 	// and rowWork what a row's step costs beside its numbers.
-	roundWork, rowWork = 1 << 18, 32
-	// teamDamping over-relaxes the steps, to win back some of that speed; see serial.advance.
-	teamDamping = 0.625
+	roundWork, rowWork = 1 << 16, 32
+	// teamDamping over-relaxes the steps, to win back some of that speed; see serial.advance. At a kink
+	// the steps are noisy as it is, and bear less.
+	teamDamping, kinkDamping = 0.625, 0.8
 )
 
 // A schedule sizes the rounds and teams of one shard.
@@ -20,6 +21,7 @@ type schedule struct {
 	rows int // of a round
 	// coupling is the mean of ℓ''·|a_j|²/m. Where α times it is small, rows barely affect each other.
 	coupling float64
+	damping  float64 // of a team of several
 }
 
 func newSchedule(data Data, threads int) schedule {
@@ -37,8 +39,12 @@ func newSchedule(data Data, threads int) schedule {
 		}
 		coupling += data.Weight(j) * curvature * (m.SquaredNorm(data.Index(j)) + data.Bias*data.Bias) / float64(sample*rows)
 	}
-	work := max(roundWork, 8*threads*data.Dim()) // an averaging costs a vector a part
-	return schedule{rows: work/(m.Stored()/m.Rows+rowWork) + 1, coupling: coupling}
+	work := max(roundWork, 16*min(threads, 4)*data.Dim()) // an averaging costs a vector a part
+	p := schedule{rows: work/(m.Stored()/m.Rows+rowWork) + 1, coupling: coupling, damping: teamDamping}
+	if data.Loss.Kind == Hinge || data.Loss.Kind == Quantile {
+		p.damping = kinkDamping
+	}
+	return p
 }
 
 // teams returns how many teams take turns.
@@ -76,11 +82,10 @@ func (t *threaded) round(team []*part, x []float64, alpha, until float64) {
 	}
 	o := order{operation: opAdvance, x: x, alpha: alpha * weight, damping: 1, until: until}
 	if len(team) > 1 {
-		o.damping = teamDamping
+		o.damping = t.schedule.damping
 	}
 	t.command(team, o)
-	clear(x)
 	for _, p := range team {
-		floats.AddScaled(x, p.weight/weight, p.point)
+		simd.Axpy(p.weight/weight, p.point, x)
 	}
 }

@@ -14,7 +14,7 @@ func (l Loss) step(u, y, beta, q float64) float64 {
 	}
 	switch l.Kind {
 	case Hinge:
-		return -y * clamp(-y*beta+(1-y*u)/q, 0, 1)
+		return hingeStep(u, y, beta, q)
 	case SquaredHinge:
 		return -y * clamp((1-y*u-q*y*beta)/(q+0.5), 0, math.MaxFloat64)
 	case Logistic:
@@ -30,6 +30,12 @@ func (l Loss) step(u, y, beta, q float64) float64 {
 		return 1 - poissonMean(math.Log(y)-u+q*(1-beta), q)
 	}
 	return (u - y + q*beta) / (1 + q)
+}
+
+// hingeStep is step for the hinge loss and q > 0. It has no branch to mispredict, and its division
+// does not wait for the score.
+func hingeStep(u, y, beta, q float64) float64 {
+	return -y * min(max(-y*beta+(1-y*u)*(1/q), 0), 1)
 }
 
 // quickLogisticStep is logisticStep with one Newton step where that moves the margin

@@ -5,12 +5,13 @@ import (
 	"sync"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/ppgnode/ppgnode/internal/simd"
 )
 
 // threaded is a shard whose rows are divided among cores.
 type threaded struct {
 	parts    []*part
-	done     *sync.WaitGroup
 	slope    []float64
 	schedule schedule
 	stop     func() // ends the goroutines
@@ -40,14 +41,15 @@ type part struct {
 	*serial
 	weight  float64 // its share of the rows
 	places  []int32 // of its rows in the shard
-	orders  chan order
-	point   []float64
+	worker  *worker
+	order   order     // that the worker is to execute
+	point   []float64 // after a round, its change in x
 	results [2]float64
 }
 
 func newThreaded(data Data, threads int) *threaded {
 	rows := len(data.Labels)
-	t := &threaded{done: new(sync.WaitGroup), slope: make([]float64, data.Dim())}
+	t := &threaded{slope: make([]float64, data.Dim())}
 	t.schedule = newSchedule(data, threads)
 	for p, places := range dealRows(rows, threads) {
 		sub := data.Subset(places)
@@ -56,16 +58,15 @@ func newThreaded(data Data, threads int) *threaded {
 			serial: newSerial(sub),
 			weight: float64(len(places)) / float64(rows),
 			places: places,
-			orders: make(chan order, 1),
 			point:  make([]float64, data.Dim()),
 		}
 		t.parts = append(t.parts, part)
-		go part.serve(t.done)
+		part.worker = startWorker(func() { part.execute(part.order) })
 	}
 	parts := t.parts
 	t.stop = sync.OnceFunc(func() {
 		for _, p := range parts {
-			close(p.orders)
+			p.worker.stop()
 		}
 	})
 	runtime.AddCleanup(t, func(stop func()) { stop() }, t.stop)
@@ -87,13 +88,6 @@ func dealRows(rows, parts int) [][]int32 {
 	return dealt
 }
 
-func (p *part) serve(done *sync.WaitGroup) {
-	for o := range p.orders {
-		p.execute(o)
-		done.Done()
-	}
-}
-
 func (p *part) execute(o order) {
 	switch o.operation {
 	case opBeginPass:
@@ -101,9 +95,8 @@ func (p *part) execute(o order) {
 	case opAdvance:
 		copy(p.point, o.x)
 		p.advance(p.point, o.alpha, o.damping, int(o.until*float64(len(p.active))))
-		for k, x := range o.x {
-			p.slope[k] += (x - p.point[k]) / o.alpha
-		}
+		simd.Difference(p.point, p.point, o.x, 1)
+		simd.Axpy(-1/o.alpha, p.point, p.slope)
 	case opRowStep:
 		p.results[0], p.results[1] = p.rowStep(o.x, o.alpha)
 	case opGradient:
@@ -116,12 +109,17 @@ func (p *part) execute(o order) {
 
 // command has some parts execute the order, the first on the caller's goroutine.
 func (t *threaded) command(parts []*part, o order) {
-	t.done.Add(len(parts) - 1)
 	for _, p := range parts[1:] {
-		p.orders <- o
+		p.order = o
+		p.worker.post()
 	}
 	parts[0].execute(o)
-	t.done.Wait()
+	for _, p := range parts[1:] {
+		p.worker.tryTask()
+	}
+	for _, p := range parts[1:] {
+		p.worker.await()
+	}
 }
 
 // run gives every part the order, and averages their slopes and results.
