@@ -113,7 +113,7 @@ func (b *bench) ours(p *loaded, threads int, limit int64) (o outcome, err error)
 	if err != nil {
 		return o, err
 	}
-	o.Total, o.excess = total, p.excess(fitted.Coefficients)
+	o.Total, o.excess = total, p.excess(fitted.Coefficients, fitted.Intercept)
 	if !(o.excess <= tolerance) {
 		return o, fmt.Errorf("%s: converged %.2g above the optimum", p.name, o.excess)
 	}

@@ -71,7 +71,7 @@ func (b *bench) liblinear(p *loaded, s setting) (outcome, error) {
 	if err != nil {
 		return outcome{}, err
 	}
-	o.excess = p.excess(x)
+	o.excess = p.excess(x, 0)
 	return o, nil
 }
 

@@ -1,6 +1,6 @@
 //go:build linux
 
-// Command bench compares the CPU path with LIBLINEAR, and prints the tables of
+// Command bench compares the CPU path with LIBLINEAR, scikit-learn and glmnet, and prints the tables of
 // docs/speed.md as Markdown. It fails if ppgnode ends outside the tolerance.
 package main
 
@@ -22,11 +22,12 @@ import (
 
 type bench struct {
 	public, cache, scratch string
+	python                 string
 	only                   string
 	retune                 bool
 	threads                []int // all, then one
 
-	solveTable, totalTable, detailTable, passTable, scaleTable table
+	solveTable, totalTable, tallTable, detailTable, passTable, scaleTable table
 }
 
 func main() {
@@ -43,8 +44,9 @@ func main() {
 func runBench() (err error) {
 	b := &bench{threads: slices.Compact([]int{runtime.GOMAXPROCS(0), 1})}
 	flag.StringVar(&b.public, "data", os.Getenv("PPG_TESTDATA"), "the `directory` that holds a9a")
-	flag.StringVar(&b.cache, "cache", filepath.Join(os.TempDir(), "ppgnode-bench"), "a `directory` for 1.3 GB of generated files")
+	flag.StringVar(&b.cache, "cache", filepath.Join(os.TempDir(), "ppgnode-bench"), "a `directory` for 2.7 GB of generated files")
 	flag.StringVar(&b.only, "only", "", "run only the problems whose name holds this `text`")
+	flag.StringVar(&b.python, "python", "/usr/bin/python3", "the Python `program` that has scikit-learn")
 	flag.BoolVar(&b.retune, "tune", false, "search for LIBLINEAR's best -s and -e again")
 	flag.Parse()
 	if err := os.MkdirAll(b.cache, 0o777); err != nil {
@@ -57,14 +59,22 @@ func runBench() (err error) {
 	defer os.RemoveAll(b.scratch)
 
 	fmt.Printf("%s, %s/%s, %s\n", accel.CPU{}.Name(), runtime.GOOS, runtime.GOARCH, runtime.Version())
-	for _, p := range problems {
-		if strings.Contains(p.name, b.only) {
-			err = errors.Join(err, b.measure(p))
-			debug.FreeOSMemory()
+	b.solveTable.header(comparison("LIBLINEAR")...)
+	b.totalTable.header(comparison("LIBLINEAR")...)
+	b.tallTable.header(append(comparison("rival"), "the rival is", "its error", "our error")...)
+	measureAll := func(list []problem, measure func(problem) error) {
+		for _, p := range list {
+			if strings.Contains(p.name, b.only) {
+				err = errors.Join(err, measure(p))
+				debug.FreeOSMemory()
+			}
 		}
 	}
+	measureAll(problems, b.measure)
+	measureAll(tallProblems, b.measureTall)
 	b.solveTable.print("Solving alone")
 	b.totalTable.print("From the text file to the model")
+	b.tallTable.print("Many rows of few columns, solving alone")
 	b.detailTable.print("Accuracy and memory")
 	b.passTable.print("Dense passes, as a share of memory bandwidth (aim: 70%)")
 	b.scaleTable.print("Scaling and big-data mode")
@@ -83,16 +93,13 @@ func (b *bench) measure(spec problem) error {
 	if err != nil {
 		return err
 	}
-	var ours []outcome
-	for _, threads := range b.threads {
-		o, err := repeat(fmt.Sprintf("%s, GOMAXPROCS=%d", p.name, threads), func() (outcome, error) { return b.ours(p, threads, 0) })
-		if err != nil {
-			return err
-		}
-		ours = append(ours, o)
+	ours, err := b.oursOnEachThreadCount(p)
+	if err != nil {
+		return err
 	}
 	all, one := ours[0], ours[len(ours)-1]
 	b.solveTable.compare(p, theirs.Solve, all.Solve, one.Solve)
+	p.target = 0 // the targets are for solving alone
 	b.totalTable.compare(p, theirs.Total, all.Total, one.Total)
 	b.detailTable.header("problem", "LIBLINEAR's flags", "its error", "our error", "laps", "matrix", "peak memory", "peak / matrix")
 	b.detailTable.row(p.name, "`"+flags.String()+"`", accuracy(theirs.excess), accuracy(all.excess), all.Laps,
@@ -102,6 +109,17 @@ func (b *bench) measure(spec problem) error {
 	}
 	b.passes(p)
 	return b.scaling(p, all)
+}
+
+func (b *bench) oursOnEachThreadCount(p *loaded) (ours []outcome, err error) {
+	for _, threads := range b.threads {
+		o, err := repeat(fmt.Sprintf("%s, GOMAXPROCS=%d", p.name, threads), func() (outcome, error) { return b.ours(p, threads, 0) })
+		if err != nil {
+			return nil, err
+		}
+		ours = append(ours, o)
+	}
+	return ours, nil
 }
 
 // scaling compares the SVM with a tenth of it, and solves it in a tenth of its memory.

@@ -24,15 +24,15 @@ type problem struct {
 	spec model.Spec
 	// settings are what -tune found for LIBLINEAR 2.3.0, less solvers that were far slower.
 	settings []setting
-	target   float64 // times faster than LIBLINEAR
+	target   float64 // times faster than the rival, solving alone
 }
 
 var problems = []problem{
-	{"the paper's SVM", (*bench).svm, model.Spec{Loss: "hinge", L2: 0.1}, []setting{{3, 0.5}}, 4},
-	{"Fashion-MNIST, logistic", (*bench).fashion, model.Spec{Loss: "logistic", L2: 1e-4}, []setting{{7, 20}}, 2},
-	{"Fashion-MNIST, hinge", (*bench).fashion, model.Spec{Loss: "hinge", L2: 1e-4}, []setting{{3, 0.05}}, 2},
-	{"a9a, logistic", (*bench).a9a, model.Spec{Loss: "logistic", L2: 1e-4}, []setting{{0, 0.002}, {7, 2}}, 1},
-	{"a9a, hinge", (*bench).a9a, model.Spec{Loss: "hinge", L2: 1e-4}, []setting{{3, 0.05}}, 1},
+	{"the paper's SVM", (*bench).svm, model.Spec{Loss: "hinge", L2: 0.1}, []setting{{3, 0.5}}, 10},
+	{"Fashion-MNIST, logistic", (*bench).fashion, model.Spec{Loss: "logistic", L2: 1e-4}, []setting{{7, 20}}, 4},
+	{"Fashion-MNIST, hinge", (*bench).fashion, model.Spec{Loss: "hinge", L2: 1e-4}, []setting{{3, 0.05}}, 4},
+	{"a9a, logistic", (*bench).a9a, model.Spec{Loss: "logistic", L2: 1e-4}, []setting{{0, 0.002}, {7, 2}}, 4},
+	{"a9a, hinge", (*bench).a9a, model.Spec{Loss: "hinge", L2: 1e-4}, []setting{{3, 0.05}}, 4},
 }
 
 // A loaded problem can judge a model.
@@ -41,7 +41,8 @@ type loaded struct {
 	path    string
 	rows    *dataset.Rows
 	matrix  *accel.Matrix
-	optimum float64 // to a relative 1e-6, by the duality gap
+	optimum float64       // to a relative 1e-6, by the duality gap
+	tuning  *model.Tuning // nil unless the problem is a path
 }
 
 func (b *bench) load(p problem) (*loaded, error) {
@@ -74,24 +75,34 @@ func (b *bench) load(p problem) (*loaded, error) {
 		return nil, err
 	}
 	matrix := &accel.Matrix{Rows: r.N, Cols: r.Width, Dense: r.Dense, Start: r.Start, Index: r.Index, Value: r.Value}
-	return &loaded{p, path, r, matrix, result.Objective}, nil
+	return &loaded{p, path, r, matrix, result.Objective, fitted.Tuning}, nil
 }
 
-// excess returns how far the objective at x is above the optimum, as a share of it.
-func (p *loaded) excess(x []float64) float64 {
+// excess returns how far the objective at x is above the optimum, as a share of it. A path is judged
+// at the penalty that was chosen.
+func (p *loaded) excess(x []float64, intercept float64) float64 {
 	if len(x) != p.rows.Width {
 		return math.Inf(1)
 	}
 	var loss float64
-	for j, class := range p.rows.Labels {
-		margin := (2*class - 1) * p.matrix.Dot(j, x)
-		if p.spec.Loss == "hinge" {
+	for j, y := range p.rows.Labels {
+		u := p.matrix.Dot(j, x) + intercept
+		switch margin := (2*y - 1) * u; p.spec.Loss {
+		case "hinge":
 			loss += max(0, 1-margin)
-		} else {
+		case "logistic":
 			loss += math.Log1p(math.Exp(-margin))
+		case "poisson":
+			loss += math.Exp(u) - y*u + y*math.Log(max(y, 1)) - y
+		default:
+			loss += (u - y) * (u - y) / 2
 		}
 	}
-	return (loss/float64(p.rows.N)+p.spec.L2/2*floats.Dot(x, x))/p.optimum - 1
+	penalty := p.spec.L2 / 2 * floats.Dot(x, x)
+	if p.tuning != nil {
+		penalty += p.tuning.Chosen * floats.Norm(x, 1)
+	}
+	return (loss/float64(p.rows.N)+penalty)/p.optimum - 1
 }
 
 func (p *loaded) matrixBytes() int64 {

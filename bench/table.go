@@ -24,17 +24,22 @@ func (t *table) row(cells ...any) {
 	t.lines = append(t.lines, fmt.Sprintf("|"+strings.Repeat(" %v |", len(cells)), cells...))
 }
 
-func (t *table) compare(p *loaded, theirs, allCores, oneThread time.Duration) {
-	t.header("problem", "LIBLINEAR", "ppgnode", "speed-up", "target", "one thread", "speed-up")
-	ratio, target := theirs.Seconds()/allCores.Seconds(), fmt.Sprintf("%gx", p.target)
+// comparison is the header of a table whose rows are by compare.
+func comparison(rival string) []any {
+	return []any{"problem", rival, "ppgnode", "speed-up", "one thread", "gain from all cores"}
+}
+
+func (t *table) compare(p *loaded, theirs, allCores, oneThread time.Duration, more ...any) {
+	ratio := theirs.Seconds() / allCores.Seconds()
+	speedUp := times(ratio)
 	if ratio < p.target {
-		target += ", missed"
+		speedUp += fmt.Sprintf(", short of %gx", p.target)
 	}
-	t.row(p.name, seconds(theirs), seconds(allCores), times(ratio), target, seconds(oneThread), times(theirs.Seconds()/oneThread.Seconds()))
+	t.row(append([]any{p.name, seconds(theirs), seconds(allCores), speedUp, seconds(oneThread), times(oneThread.Seconds() / allCores.Seconds())}, more...)...)
 }
 
 func (t *table) print(title string) {
-	if t.lines != nil {
+	if len(t.lines) > 2 {
 		fmt.Printf("\n### %s\n\n%s\n", title, strings.Join(t.lines, "\n"))
 	}
 }
