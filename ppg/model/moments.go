@@ -151,11 +151,15 @@ func (m *moments) MarshalBinary() ([]byte, error) {
 	for _, part := range [][]float64{{m.rows}, m.mean, m.nonzeros, m.scatter} {
 		data = blob.AppendFloats(data, part)
 	}
-	return blob.Squeeze(data, 8), nil
+	return blob.Join(blob.Squeeze(data, 8)), nil // the length shows a cut, which would otherwise read as zeros
 }
 
 func decodeMoments(data []byte, width int, full bool) (*moments, error) {
-	data, err := blob.Expand(data, 8, 1+2*width+scatterSize(width, full))
+	parts, err := blob.Split(data, 1)
+	if err != nil {
+		return nil, err
+	}
+	data, err = blob.Expand(parts[0], 8, 1+2*width+scatterSize(width, full))
 	if err != nil {
 		return nil, err
 	}
