@@ -3,6 +3,7 @@ package dataset
 import (
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -21,7 +22,7 @@ func chooseReferences(columns []Column, o SchemaOptions) error {
 	}
 	index := indexNames(names)
 	for _, choice := range o.Reference {
-		j, level, err := splitReference(choice, index)
+		j, level, err := splitReference(choice, index, categorical)
 		if err != nil {
 			return err
 		}
@@ -45,14 +46,18 @@ func chooseReferences(columns []Column, o SchemaOptions) error {
 	return nil
 }
 
-// splitReference cuts "column=level" at the first equals sign that follows a column's name,
+// splitReference cuts "column=level" at the first equals sign that follows a column's name or number,
 // since both the name and the level may hold one.
-func splitReference(choice string, categorical nameIndex) (column int, level string, err error) {
+func splitReference(choice string, categorical nameIndex, columns []*Column) (column int, level string, err error) {
 	for at, r := range choice {
 		if r != '=' {
 			continue
 		}
-		if j := categorical.find(choice[:at]); j >= 0 {
+		j := categorical.find(choice[:at])
+		if j < 0 {
+			j = slices.IndexFunc(columns, func(c *Column) bool { return strconv.Itoa(c.Number) == choice[:at] })
+		}
+		if j >= 0 {
 			return j, choice[at+1:], nil
 		}
 	}

@@ -67,6 +67,9 @@ func (d *autoDevice) Name() string {
 	return fmt.Sprintf("%s, then %s for %d of the shards, of which %d went back", d.cpu.Name(), d.started.name, d.moved, d.returned)
 }
 
+// Host returns the CPU, for a caller whose own solver there suits a shard better than any that Load gives.
+func (d *autoDevice) Host() accel.CPU { return d.cpu }
+
 func (d *autoDevice) Load(data accel.Data) accel.Shard {
 	onCPU := d.cpu.Load(data)
 	if float64(data.Matrix.Stored())*float64(len(data.Labels)) < autoMinWork*float64(data.Matrix.Rows) {

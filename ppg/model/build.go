@@ -60,7 +60,7 @@ func (s *source) build(a *agreed, terms int, prox proxOf) (*ppg.Problem, error) 
 		if a.Folds != nil {
 			folds = s.drawFolds(rows, a.folds()) // a job with folds has one term a source
 		}
-		built = append(built, s.job.term(a, own, folds, prox, s.job.loadBySize))
+		built = append(built, s.job.term(a, own, folds, prox, s.job.loadByShape))
 	}
 	if len(built) == 1 {
 		built[0].Private = a.private(data.Matrix)

@@ -23,9 +23,12 @@ type localSolver interface {
 
 func (j *Job) loadOnDevice(_ *agreed, data accel.Data) localSolver { return j.device.Load(data) }
 
-// loadBySize chooses the solver that suits the shard's shape.
-func (j *Job) loadBySize(a *agreed, data accel.Data) localSolver {
+// loadByShape chooses the solver that suits the shard's shape. A GPU that was asked for by name takes every shard.
+func (j *Job) loadByShape(a *agreed, data accel.Data) localSolver {
 	cpu, onCPU := j.device.(accel.CPU)
+	if auto, leavesChoice := j.device.(interface{ Host() accel.CPU }); leavesChoice {
+		cpu, onCPU = auto.Host(), true
+	}
 	if onCPU && j.spec.Split != SplitGradient && j.spec.Split != SplitRows && newton.Suits(data) {
 		return newton.NewShard(data, cpu.Threads, a.RowNorm)
 	}
