@@ -28,11 +28,11 @@ func MulAdd(c []float64, a Strided, b []float64, stride, columns, depth int) {
 	}
 	for at := 0; at < columns; {
 		// A tile of four columns has too few sums to hide their latency, so 16 columns make two of eight.
-		switch left := columns - at; {
-		case left == 4:
+		switch columns - at {
+		case 4:
 			tile4(&c[at], stride, &a.Data[0], a.Row, a.Column, &b[at], stride, depth)
 			at += 4
-		case left == 8 || left == 16:
+		case 8, 16:
 			tile8(&c[at], stride, &a.Data[0], a.Row, a.Column, &b[at], stride, depth)
 			at += 8
 		default:

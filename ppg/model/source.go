@@ -159,7 +159,8 @@ func (s *source) decideRanges(p *plan, r *ranges) error {
 }
 
 func (s *source) decideMoments(p *plan, m *moments) error {
-	spec, squares := p.statement(s.job.spec), 0.0
+	spec := p.statement(s.job.spec)
+	var squares float64
 	// A direction whose variance is far below the penalty is well conditioned as it is.
 	p.metric, squares = fitMetric(m, spec, p.schema.Width, 10*spec.L2/p.Curvature)
 	return p.finish(spec, squares)

@@ -113,8 +113,9 @@ const (
 // step goes on from x.
 func (n *summedNewton) step() ppg.Sequel {
 	step := gram.Solve(n.at.hessian, n.at.gradient)
-	decrement, slow := floats.Dot(step, n.at.gradient), false
-	slow, n.before = decrement > n.before/8, decrement
+	decrement := floats.Dot(step, n.at.gradient)
+	slow := decrement > n.before/8
+	n.before = decrement
 	switch {
 	case decrement <= finishedDecrement*n.at.loss || slow && decrement <= roundedDecrement*n.at.loss:
 		return n.done(floats.SubTo(step, n.x, step))

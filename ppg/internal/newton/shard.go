@@ -35,7 +35,7 @@ type Shard struct {
 	data    accel.Data
 	threads int
 	rowNorm float64 // about the mean of |a_j|²
-	passes  int // over the rows so far
+	passes  int     // over the rows so far
 
 	// The model is the anchor plus the curvature, which may be that of an earlier anchor.
 	anchor    *tangent
