@@ -92,21 +92,24 @@ type shardFolds struct {
 
 // testing returns the rows' own weights in one fold, and zero for the rest.
 func (f *shardFolds) testing(fold int) []float64 {
-	return f.weighted(1, func(own int) bool { return own == fold })
+	factors := make([]float64, len(f.shares))
+	factors[fold] = 1
+	return f.weighted(factors)
 }
 
 // training returns the rows' weights in the fit that leaves a fold out. Over all peers they make the
 // mean of the other folds' rows.
 func (f *shardFolds) training(fold int) []float64 {
-	return f.weighted(1/(1-f.shares[fold]), func(own int) bool { return own != fold })
+	factors := slices.Repeat([]float64{1 / (1 - f.shares[fold])}, len(f.shares))
+	factors[fold] = 0
+	return f.weighted(factors)
 }
 
-func (f *shardFolds) weighted(factor float64, takes func(fold int) bool) []float64 {
+// weighted returns each row's own weight times its fold's factor.
+func (f *shardFolds) weighted(factors []float64) []float64 {
 	weights := make([]float64, len(f.of))
 	for j, own := range f.of {
-		if takes(own) {
-			weights[j] = factor
-		}
+		weights[j] = factors[own]
 	}
 	if f.weights != nil {
 		floats.Mul(weights, f.weights)

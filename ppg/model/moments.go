@@ -37,7 +37,9 @@ func newMoments(width int, full bool) *moments {
 
 func measureMoments(data accel.Data, full bool) *moments {
 	a := data.Matrix
-	parts := fromrows.InParts(runtime.GOMAXPROCS(0), a.Rows, 4*a.Stored()/a.Rows, func(from, to int) *moments {
+	// Every part has sums of its own, so one of sparse rows must hold many more entries than columns.
+	work := min(4*a.Stored()/a.Rows, int(float64(a.Stored())/float64(a.Rows)*(1<<14)/float64(a.Cols+1)))
+	parts := fromrows.InParts(runtime.GOMAXPROCS(0), a.Rows, work, func(from, to int) *moments {
 		part := accel.Data{Matrix: a.Slice(from, to), Labels: data.Labels[from:to]}
 		if data.Weights != nil {
 			part.Weights = data.Weights[from:to]

@@ -185,3 +185,19 @@ func TestANameDoesNotChangeTheResult(t *testing.T) {
 		t.Errorf("one name gave %v and another %v", one.X, two.X)
 	}
 }
+
+// The sums over a tall table are shared among the cores, in parts that do not depend on how many there are.
+func TestNewtonsMethodGivesTheSameBitsOnAnyCores(t *testing.T) {
+	spec := Spec{Loss: "logistic", L2: 1e-3, Intercept: true}
+	table := tableOf(sampleRows(spec, 40_000, 1))
+	var points [][]float64
+	for _, threads := range []int{1, 3} {
+		job := testenv.Must(NewJob(spec, accel.CPU{Threads: threads}))
+		result, _, err := job.Solve(t.Context(), "tall", table, ppg.Solver{})
+		testenv.Check(t, err)
+		points = append(points, result.X)
+	}
+	if !slices.Equal(points[0], points[1]) {
+		t.Errorf("one thread gave %v, and three %v", points[0], points[1])
+	}
+}

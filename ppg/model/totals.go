@@ -66,9 +66,10 @@ func (s *source) totals(p *plan) (*totals, error) {
 		t.Sites = []string{s.peer}
 	}
 	var weight float64
+	classifies, logLink := spec.Classifies(), spec.logLink()
 	for j, fold := range s.drawFolds(len(data.Labels), spec.folds()) {
 		w, y, class := data.Weight(j), data.Labels[j], 0
-		if spec.Classifies() {
+		if classifies {
 			class = int(y)
 		}
 		t.Weights[fold*classes+class] += w
@@ -76,7 +77,7 @@ func (s *source) totals(p *plan) (*totals, error) {
 		if data.Loss.Kind == accel.Poisson {
 			t.Labels, t.Exposure = t.Labels+w*y, t.Exposure+w*math.Exp(data.Offset(j))
 		}
-		if spec.logLink() {
+		if logLink {
 			y *= math.Exp(-data.Offset(j))
 		}
 		t.addLabels(weight, w, y, 0)

@@ -2,6 +2,7 @@ package fromrows
 
 import (
 	"sync"
+	"sync/atomic"
 
 	"github.com/ppgnode/ppgnode/accel"
 )
@@ -17,18 +18,29 @@ func Dense(a *accel.Matrix, row int, scratch []float64) []float64 {
 	return scratch
 }
 
-// minPartWork is the fewest arithmetic operations that are worth a goroutine.
-const minPartWork = 1 << 18
+// minPartWork is the fewest arithmetic operations that are worth a part of their own.
+const minPartWork, maxParts = 1 << 18, 64
 
 // InParts calls do on consecutive ranges of the rows, on up to that many threads, and returns the
-// results in order. work is about how many operations a row takes.
+// results in order. work is about how many operations a row takes. The ranges do not depend on the
+// threads, so neither does the rounding of a sum over them.
 func InParts[T any](threads, rows, work int, do func(from, to int) T) []T {
-	results := make([]T, max(1, min(threads, rows, int(float64(rows)*float64(work)/minPartWork))))
-	var others sync.WaitGroup
-	for part := 1; part < len(results); part++ {
-		others.Go(func() { results[part] = do(part*rows/len(results), (part+1)*rows/len(results)) })
+	parts := 1
+	for 2*parts <= min(maxParts, rows) && float64(rows)*float64(work) >= float64(2*parts*minPartWork) {
+		parts *= 2
 	}
-	results[0] = do(0, rows/len(results))
+	results := make([]T, parts)
+	var taken atomic.Int64
+	serve := func() {
+		for part := int(taken.Add(1)) - 1; part < parts; part = int(taken.Add(1)) - 1 {
+			results[part] = do(part*rows/parts, (part+1)*rows/parts)
+		}
+	}
+	var others sync.WaitGroup
+	for range min(threads, parts) - 1 {
+		others.Go(serve)
+	}
+	serve()
 	others.Wait()
 	return results
 }
