@@ -191,3 +191,21 @@ func TestNeedlessSearchKeepsTheTopology(t *testing.T) {
 		s.ends(ppg.Converged)
 	}
 }
+
+// The newcomer left before it had heard of the one peer that it can reach.
+func TestRestartedPeerKnowsOnlyAPeerBehindAWall(t *testing.T) {
+	s := scene{newWorld(1, Rules{Peers: 2}, 3), t}
+	s.walls = func(a, b ID) bool { return a+b == 3 }
+	s.revive = true
+	s.startAll()
+	s.ends(ppg.Converged)
+	late := s.add()
+	late.disk = &Checkpoint{members: []Member{s.hosts[1].self}}
+	s.cutOff(late)
+	late.start()
+	s.runFor(time.Minute)
+	s.blocked = nil
+	if !s.runUntil(time.Minute, func() bool { return late.outcome != nil }) {
+		t.Errorf("the newcomer never got the outcome: %s", s.report())
+	}
+}

@@ -199,7 +199,7 @@ func (h *host) start() {
 	var join func()
 	join = func() {
 		h.call(m, func() {
-			if (m.view == nil || m.members.roster.unseen(h.rules.Peers) > 0) && m.ending.outcome == nil {
+			if (m.view == nil || m.members.roster.unseen(h.rules.Peers) > 0 || h.stranded()) && m.ending.outcome == nil {
 				if other := h.hosts[h.random.IntN(len(h.hosts))]; other != h && (h.walls == nil || !h.walls(h.self.ID, other.self.ID)) {
 					m.Meet(h.now, other.self.ID)
 				}
@@ -208,6 +208,14 @@ func (h *host) start() {
 		})
 	}
 	h.after(0, join)
+}
+
+// stranded reports whether walls part the host from every peer that it knows. Only the address
+// through which it joins can then help, and a node calls that for as long as the job stands still.
+func (h *host) stranded() bool {
+	return h.walls != nil && !slices.ContainsFunc(h.machine.members.roster.members, func(m Member) bool {
+		return m.ID != h.self.ID && !h.walls(h.self.ID, m.ID)
+	})
 }
 
 func (h *host) save(k *Checkpoint) {
