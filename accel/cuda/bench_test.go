@@ -1,3 +1,5 @@
+//go:build unix
+
 package cuda
 
 import (
@@ -11,18 +13,14 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/ppgnode/ppgnode/accel"
 	"github.com/ppgnode/ppgnode/accel/cuda/internal/twin"
 	"github.com/ppgnode/ppgnode/dataset"
 	"github.com/ppgnode/ppgnode/internal/testenv"
 	"github.com/ppgnode/ppgnode/ppg/model"
 )
 
-// twinProcessors is the number of multiprocessors of the card that package cost assumes.
-const twinProcessors = 80
-
 // BenchmarkWholeJobs solves the problems of docs/speed.md, and two larger ones, on the CPU and on the kernels' twin.
-// It reports the CPU's time inside the device's calls, and the twin's counts with the time that they predict.
+// It reports the CPU's processor time inside the device's calls, and the twin's counts with the time that they predict.
 func BenchmarkWholeJobs(b *testing.B) {
 	for _, data := range []struct {
 		name  string
@@ -40,7 +38,7 @@ func BenchmarkWholeJobs(b *testing.B) {
 			table := data.read(b)
 			for _, spec := range data.specs {
 				for _, peers := range data.peers {
-					b.Run(fmt.Sprintf("%s/peers=%d", spec.Loss, peers), func(b *testing.B) { benchmarkJob(b, wholeJob{spec, table, peers}) })
+					b.Run(fmt.Sprintf("%s/peers=%d", spec.Loss, peers), func(b *testing.B) { benchmarkJob(b, wholeJob{spec, table, peers, true}) })
 				}
 			}
 		})
@@ -48,19 +46,36 @@ func BenchmarkWholeJobs(b *testing.B) {
 }
 
 func benchmarkJob(b *testing.B, job wholeJob) {
-	for b.Loop() {
-		onCPU, gpu := job.run(b, accel.CPU{}), twin.New(twinProcessors)
-		onGPU := job.run(b, strict(b, gpu))
-		onGPU.mustMatch(b, onCPU)
-		counts := gpu.Counts()
-		for unit, value := range map[string]float64{
-			"ns/op": 0, "cpu-laps": float64(onCPU.Laps), "cpu-s": onCPU.busy.Seconds(),
-			"laps": float64(onGPU.Laps), "sweeps": counts.Rows / float64(job.table.Len()), "launches": counts.Launches,
-			"waits/visit": counts.Waits / onGPU.visits, "MB-moved": counts.Transferred / 1e6, "predicted-s": counts.Seconds(),
-		} {
+	var onCPU outcome
+	report := func(b *testing.B, metrics map[string]float64) {
+		b.ReportMetric(0, "ns/op")
+		for unit, value := range metrics {
 			b.ReportMetric(value, unit)
 		}
 	}
+	b.Run("cpu", func(b *testing.B) {
+		for b.Loop() {
+			onCPU = job.run(b, oneThread)
+		}
+		report(b, map[string]float64{"laps": float64(onCPU.Laps), "s": onCPU.busy.Seconds()})
+	})
+	b.Run("twin", func(b *testing.B) {
+		if onCPU.Laps == 0 { // the filter left it out
+			onCPU = job.run(b, oneThread)
+		}
+		var onGPU outcome
+		var counts twin.Counts
+		for b.Loop() {
+			gpu := twin.New(twinProcessors)
+			onGPU = job.run(b, strict(b, gpu))
+			counts = gpu.Counts()
+		}
+		onGPU.mustMatch(b, onCPU)
+		report(b, map[string]float64{
+			"laps": float64(onGPU.Laps), "sweeps": counts.Rows / float64(job.table.Len()), "launches": counts.Launches,
+			"waits/visit": counts.Waits / onGPU.visits, "MB-moved": counts.Transferred / 1e6, "predicted-s": counts.Seconds(),
+		})
+	})
 }
 
 func paperRows(testing.TB) *dataset.Table {

@@ -21,6 +21,9 @@ var (
 	oneThread = accel.CPU{Threads: 1}
 )
 
+// twinProcessors is the number of multiprocessors of the card that package cost assumes.
+const twinProcessors = 80
+
 func seeded(seed int) *rand.Rand { return rand.New(rand.NewPCG(uint64(seed), 7)) }
 
 // interpreter runs the committed PTX. With two multiprocessors, small shards are enough

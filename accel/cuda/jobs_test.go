@@ -1,9 +1,12 @@
+//go:build unix
+
 package cuda
 
 import (
 	"fmt"
 	"math"
 	"sync/atomic"
+	"syscall"
 	"testing"
 	"time"
 
@@ -16,8 +19,9 @@ import (
 	"github.com/ppgnode/ppgnode/ppg/model"
 )
 
-// The rows are correlated, and too wide for the model to whiten them.
+// The rows are correlated, and too wide for the model to whiten them. The CPU does dual coordinate ascent.
 func TestWholeJobsKeepUpWithTheCPU(t *testing.T) {
+	testenv.SkipIfShort(t)
 	for i, loss := range sampleLosses {
 		t.Run(lossNames[loss.Kind], func(t *testing.T) {
 			data := sample{storage: []kernels.Storage{kernels.Dense64, kernels.Sparse}[i%2], rows: 1600, cols: 70, weighted: true}.data(loss, seeded(1))
@@ -29,7 +33,7 @@ func TestWholeJobsKeepUpWithTheCPU(t *testing.T) {
 			spec := newTraining(loss, model.SplitShard, kernels.Dense64).spec
 			spec.L2, spec.Intercept = 1e-3, false
 			for _, peers := range []int{1, 2} {
-				job, gpu := wholeJob{spec, table, peers}, twin.New(twinProcessors)
+				job, gpu := wholeJob{spec: spec, table: table, peers: peers}, twin.New(twinProcessors)
 				onCPU, onGPU := job.run(t, oneThread), job.run(t, strict(t, gpu))
 				onGPU.mustMatch(t, onCPU)
 				if waits := gpu.Counts().Waits / onGPU.visits; onGPU.Laps > 2*onCPU.Laps || waits > 5 {
@@ -42,7 +46,7 @@ func TestWholeJobsKeepUpWithTheCPU(t *testing.T) {
 
 func TestWholeJobOnPublicRows(t *testing.T) {
 	testenv.SkipIfShort(t)
-	job := wholeJob{model.Spec{Loss: "hinge", L2: 1e-4}, adultRows(t), 1}
+	job := wholeJob{spec: model.Spec{Loss: "hinge", L2: 1e-4}, table: adultRows(t), peers: 1}
 	onCPU, onGPU := job.run(t, oneThread), job.run(t, strict(t, twin.New(twinProcessors)))
 	if onGPU.mustMatch(t, onCPU); onGPU.Laps > 2*onCPU.Laps {
 		t.Errorf("%d laps where the CPU takes %d", onGPU.Laps, onCPU.Laps)
@@ -54,18 +58,24 @@ type wholeJob struct {
 	spec  model.Spec
 	table *dataset.Table
 	peers int
+	// mayUseNewton lets the CPU choose its solver by the shard's shape, as it does for a user.
+	mayUseNewton bool
 }
 
 type outcome struct {
 	ppg.Result
 	visits float64
-	busy   time.Duration // inside the device
+	busy   time.Duration // processor time inside the device
 }
 
 func (j wholeJob) run(t testing.TB, device accel.Device) outcome {
 	t.Helper()
 	clocked := &clockedDevice{Device: device}
-	job := testenv.Must(model.NewJob(j.spec, clocked))
+	device = clocked
+	if cpu, isCPU := clocked.Device.(accel.CPU); isCPU && j.mayUseNewton {
+		device = hostedDevice{clocked, cpu}
+	}
+	job, began := testenv.Must(model.NewJob(j.spec, device)), processorTime()
 	defer job.Close()
 	solver := ppg.Solver{Options: ppg.Options{MaxLaps: 1000, Seed: 1}}
 	var result ppg.Result
@@ -82,6 +92,9 @@ func (j wholeJob) run(t testing.TB, device accel.Device) outcome {
 		result, err = solver.SolveSources(t.Context(), sources)
 	}
 	testenv.Check(t, err)
+	if clocked.visits.Load() == 0 { // Newton's method does not go through the device
+		clocked.since(began)
+	}
 	return outcome{result, float64(clocked.visits.Load()), time.Duration(clocked.busy.Load())}
 }
 
@@ -99,12 +112,27 @@ type clockedDevice struct {
 	visits, busy atomic.Int64
 }
 
-func (d *clockedDevice) since(start time.Time) { d.busy.Add(int64(time.Since(start))) }
+func (d *clockedDevice) since(start time.Duration) { d.busy.Add(int64(processorTime() - start)) }
+
+// processorTime is what the process has used so far. Other programs disturb it less than they do the clock.
+func processorTime() time.Duration {
+	var usage syscall.Rusage
+	_ = syscall.Getrusage(syscall.RUSAGE_SELF, &usage) // it fails only for a bad argument
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
+}
 
 func (d *clockedDevice) Load(data accel.Data) accel.Shard {
-	defer d.since(time.Now())
+	defer d.since(processorTime())
 	return clockedShard{d.Device.Load(data), d}
 }
+
+// A hostedDevice tells the model that it is a CPU, as the device "auto" does.
+type hostedDevice struct {
+	*clockedDevice
+	cpu accel.CPU
+}
+
+func (d hostedDevice) Host() accel.CPU { return d.cpu }
 
 type clockedShard struct {
 	accel.Shard
@@ -112,12 +140,12 @@ type clockedShard struct {
 }
 
 func (s clockedShard) Prox(dst, v []float64, alpha float64, effort accel.Effort) {
-	defer s.device.since(time.Now())
+	defer s.device.since(processorTime())
 	s.device.visits.Add(1)
 	s.Shard.Prox(dst, v, alpha, effort)
 }
 
 func (s clockedShard) Audit(slope, x []float64) accel.Sums {
-	defer s.device.since(time.Now())
+	defer s.device.since(processorTime())
 	return s.Shard.Audit(slope, x)
 }

@@ -44,6 +44,7 @@ func TestTwinMatchesTheKernels(t *testing.T) {
 
 // Rows that share a direction, and a step as long as a lone peer takes, are what defeat steps on all rows at once.
 func TestProxConvergesOnCorrelatedRows(t *testing.T) {
+	testenv.SkipIfShort(t)
 	const rows, alpha = 1500, 1500
 	effort := accel.Effort{Passes: 40, Tolerance: 1e-4}
 	for i, loss := range sampleLosses {
@@ -60,6 +61,7 @@ func TestProxConvergesOnCorrelatedRows(t *testing.T) {
 }
 
 func TestForecastIsNearTheTwinsCount(t *testing.T) {
+	testenv.SkipIfShort(t)
 	for _, storage := range []kernels.Storage{kernels.Dense32, kernels.Sparse} {
 		data := sample{storage: storage, rows: 4000, cols: 100}.data(accel.Loss{Kind: accel.Logistic}, seeded(5))
 		gpu, forecast, effort := twin.New(twinProcessors), resident.NewForecast(data, twinProcessors), accel.Effort{Passes: 2}

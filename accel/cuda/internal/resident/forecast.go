@@ -60,6 +60,20 @@ func (f Forecast) Sweep() float64 {
 	return w.Seconds()
 }
 
+// solves guesses how often a batch runs Newton's method, one time after another: once for all
+// its rows, and again for each row whose score leaves the reach of its tangent. The most are
+// about what the twin counts on Fashion-MNIST.
+func (f Forecast) solves(alpha float64) float64 {
+	var most float64
+	switch f.loss.Kind {
+	case accel.Logistic, accel.Poisson, accel.Gamma:
+		most = 8
+	case accel.Softmax:
+		most = 32
+	}
+	return 1 + most*min(1, alpha*f.coupling)
+}
+
 // Prox predicts a visit, with the copy of β that may follow it.
 func (f Forecast) Prox(alpha float64, effort accel.Effort) float64 {
 	plan := scheduleAll(f.loss, f.rows, f.processors, alpha*f.coupling)
@@ -71,6 +85,6 @@ func (f Forecast) Prox(alpha float64, effort accel.Effort) float64 {
 	return cost.Work{
 		Launches: 3 * rounds, Uploads: 1, Waits: 2, Transferred: 16*f.dim + 8*float64(f.rows*f.classes),
 		Streamed: passes * (2*f.bytes*float64(f.classes) + 4*kernels.BatchSize*float64(f.rows)),
-		Turns:    rounds * (kernels.BatchSize + cost.SolvedTurns) * cost.Turns(f.classes),
+		Turns:    rounds * (kernels.BatchSize + cost.SolvedTurns*f.solves(alpha)) * cost.Turns(f.classes),
 	}.Seconds()
 }
