@@ -1,6 +1,7 @@
 package gossip
 
 import (
+	"math"
 	"slices"
 	"time"
 
@@ -163,6 +164,15 @@ func (e *ending) keep(o *Outcome, own *answer, done func()) {
 			own.reply.Sum = sum
 		}
 	}})
+}
+
+// stored returns the proposal to show a census. A committed one outranks all others, since
+// generations need not be in order once a peer has lost its disk, and its counter with it.
+func (e *ending) stored(r *Roster) *proposal {
+	if e.recallAt == Never || e.accepted.outcome.outdated(r) {
+		return e.accepted
+	}
+	return &proposal{generation{math.MaxUint32, math.MaxUint64}, e.accepted.outcome}
 }
 
 func (e *ending) tell(to ID) {

@@ -148,6 +148,28 @@ func TestProposalNeedsAQuorumThoughEveryPeerIsNeeded(t *testing.T) {
 	}
 }
 
+// The same, but all three then restart, and the abandoned proposal is of the later generation.
+func TestCommittedOutcomeOutranksAnAbandonedProposal(t *testing.T) {
+	s := midJob(t, Rules{Peers: 2})
+	s.blocked = func(_, _ ID, m *Message) bool { return m.ask != nil && m.ask.purpose == forPropose }
+	leader := s.find("a proposal", func(m *Machine) bool { return m.ending.accepted != nil })
+	s.runFor(time.Second)
+	leader.kill()
+	leader.disk.accepted.gen.counter += 100
+	partner := s.hosts[1-leader.self.ID]
+	partner.kill()
+	partner.disk, s.blocked = nil, nil
+	partner.start()
+	s.add().start()
+	s.ends(ppg.Converged)
+	s.runFor(time.Second)
+	s.startAll()
+	s.until("the leader's end", func() bool { return leader.outcome != nil })
+	if !slices.Equal(leader.outcome.X, partner.outcome.X) {
+		t.Errorf("the job has two models: %s", s.report())
+	}
+}
+
 func TestNamesakesAreNeverTakenForEachOther(t *testing.T) {
 	s := scene{newWorld(1, Rules{Peers: 3}, 3), t}
 	s.add()

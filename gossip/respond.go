@@ -51,7 +51,7 @@ func (m *Machine) answerCensus(own *answer, done func()) {
 	self := newcomer{m.config.Self.ID, uint64(m.uptime().Milliseconds()) + 1}
 	// Work still in the queue may change the plan, so the answer queues behind it.
 	m.worker.do(&Work{run: func(*ppg.Workspace) {}, then: func() {
-		own.boot, own.progress, own.accepted = m.config.Boot, m.progress, m.ending.accepted
+		own.boot, own.progress, own.accepted = m.config.Boot, m.progress, m.ending.stored(m.members.roster)
 		if t := m.worker.term; t != nil && (!m.worker.doubted || !t.problem.Separable) {
 			own.plans = [2]uint64{t.hash, t.hash}
 		} else {
