@@ -63,7 +63,7 @@ func TestSmallStudyFillsThePage(t *testing.T) {
 	for _, pattern := range []string{
 		"`sppg` . [\\d.]+ kB / [\\d.]+ m?s", "`cocoa` . does not apply",
 		"(?s)(line . `newton`, [\\d.]+ kB . [\\d.]+ . `newton`, \\d+ ms . [\\d.]+.*){2}", "line . [\\d.]+ \\+ [\\d.]+ \\+ [\\d.]+ kB . [\\d.]+ \\+ [\\d.]+ kB",
-		"`newton` . \\d+ bits . 1 . 2.34 . [\\d.]+ kB . [\\d.]+ kB", "48 . random( . \\d+ laps, [\\d.]+ kB / [\\d.]+ m?s){2}", "ring . \\d+ . [\\d.]+ kB", "`admm`( . [\\d.]+ k?B / [\\d.]+ m?s){2}",
+		"`newton` . \\d+ bits . 1 . 2.34 . [\\d.]+ kB . [\\d.]+ kB", "48 . random( . \\d+ laps, [\\d.]+ kB / [\\d.]+ m?s){2}", "ring . \\d+ . [\\d.]+ kB", "`lbfgs`( . [\\d.]+ k?B / [\\d.]+ m?s){2}",
 	} {
 		if !regexp.MustCompile(pattern).MatchString(page) {
 			t.Errorf("the page lacks %s:\n%s", pattern, page)

@@ -37,6 +37,7 @@ func run() error {
 	pflag.StringVar(&s.data, "data", os.Getenv("PPG_TESTDATA"), "the `directory` that holds the data sets")
 	pflag.StringVar(&s.docs, "docs", "docs", "the `directory` of the page and its plots")
 	pflag.IntVar(&s.repeats, "repeats", 1, "seeds for each run of the comparison of methods")
+	pflag.IntSliceVar(&s.peers, "peers", s.peers, "the `numbers` of peers in the plots against them")
 	pflag.StringVar(&s.cache, "cache", "", "keep results in this `directory`, and take them from it in place of a run")
 	pflag.StringSliceVar(&s.again, "again", nil, "with --cache: `methods` to run all the same, because their code has changed")
 	only := pflag.StringSlice("only", names, "the `sections` to measure")

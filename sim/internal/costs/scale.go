@@ -29,7 +29,7 @@ func (s *study) scaling() (string, error) {
 	}
 	bytes := chart.Chart{Title: "Bytes a peer", X: peers, Y: chart.Axis{Label: "bytes sent by a peer", Format: units.Size}}
 	times := chart.Chart{Title: "Virtual time", X: peers, Y: chart.Axis{Label: "virtual time", Format: units.Duration}}
-	for style, name := range []string{"sppg", "lbfgs", "newton", "admm"} {
+	for style, name := range []string{"sppg", "lbfgs", "newton"} {
 		sent, took, row := chart.Series{Name: name, Style: style, Dots: true}, chart.Series{Name: name, Style: style, Dots: true}, []string{code(name)}
 		var kept string
 		for _, n := range s.peers {
@@ -63,34 +63,25 @@ type usage struct {
 	WallSeconds, CPUSeconds, PeakBytes float64
 }
 
-// speed measures the simulator itself, on its largest jobs.
+// speed measures the simulator itself, on its largest job.
 func (s *study) speed() (string, error) {
-	t := table{{"flags of `ppgnode sim`", "laps", "bytes", "virtual time", "wall time", "CPU time", "peak memory"}}
-	for _, flags := range []string{
-		"--data a9a --l2 1e-4 --intercept=false --peers 10000 --tol 1e-3 --seed 1",
-		"--peers 1000000 --rows 2000000 --features 32 --tol 1e-3",
-	} {
-		words := strings.Fields(flags)
-		if words[0] == "--data" {
-			words[1] = filepath.Join(s.data, words[1])
-		}
-		text, _, err := s.cached("sppg", append(words, "usage"), func() ([]byte, error) { return s.measureUsage(words) })
-		var u usage
-		if err == nil {
-			err = json.Unmarshal(text, &u)
-		}
-		if err != nil {
-			return "", err
-		}
-		if u.Status != ppg.Converged {
-			return "", fmt.Errorf("ppgnode sim %s ended as %s", flags, u.Status)
-		}
-		t = append(t, []string{
-			code(flags), fmt.Sprint(u.Laps), units.Size(u.Bytes), units.Duration(u.Seconds),
-			units.Duration(u.WallSeconds), units.Duration(u.CPUSeconds), units.Size(u.PeakBytes),
-		})
+	const flags = "--peers 1000000 --rows 2000000 --features 32 --tol 1e-3"
+	words := strings.Fields(flags)
+	text, _, err := s.cached("sppg", append(words, "usage"), func() ([]byte, error) { return s.measureUsage(words) })
+	var u usage
+	if err == nil {
+		err = json.Unmarshal(text, &u)
 	}
-	return t.String(), nil
+	if err != nil {
+		return "", err
+	}
+	if u.Status != ppg.Converged {
+		return "", fmt.Errorf("ppgnode sim %s ended as %s", flags, u.Status)
+	}
+	return table{{"flags of `ppgnode sim`", "laps", "bytes", "virtual time", "wall time", "CPU time", "peak memory"}, {
+		code(flags), fmt.Sprint(u.Laps), units.Size(u.Bytes), units.Duration(u.Seconds),
+		units.Duration(u.WallSeconds), units.Duration(u.CPUSeconds), units.Size(u.PeakBytes),
+	}}.String(), nil
 }
 
 func (s *study) measureUsage(arguments []string) ([]byte, error) {

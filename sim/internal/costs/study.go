@@ -40,7 +40,7 @@ type role int
 
 const (
 	own   role = iota // ppgnode's
-	major             // a rival that is the best on some problem, or the best with no server
+	major             // a rival that is the best on some problem
 	minor             // a rival that runs only on the broad problems, on its best wire, for few laps
 )
 
@@ -54,8 +54,8 @@ type method struct {
 // the rows, so they get fewer.
 var methods = []method{
 	{"sppg", "", own}, {"ppg", "", own},
-	{"lbfgs", "", major}, {"newton", "", major}, {"admm", "", major}, {"walkman", "", major},
-	{"scaffold", "--max-laps 32", minor}, {"scaffnew", "--max-laps 32", minor},
+	{"lbfgs", "", major}, {"newton", "", major}, {"admm", "", major},
+	{"walkman", "--max-laps 128", minor}, {"scaffold", "--max-laps 32", minor}, {"scaffnew", "--max-laps 32", minor},
 	{"cocoa", "--max-laps 64", minor}, {"fedavg", "--max-laps 64", minor}, {"nids", "--max-laps 64", minor},
 	{"spi", "--max-laps 64", minor}, {"gossip-sgd", "--max-laps 64", minor},
 }
