@@ -22,7 +22,7 @@ func (t *metric) apply(a *accel.Matrix) *accel.Matrix {
 	n := len(t.Kept)
 	out := &accel.Matrix{Rows: a.Rows, Cols: n, Dense: hugepage.Make[float64](a.Rows*n, a.Rows*n)}
 	fromrows.InParts(runtime.GOMAXPROCS(0), a.Rows, 4*a.Cols, func(from, to int) struct{} {
-		if t.Basis != nil {
+		if t.Basis != nil && to-from >= 16 {
 			t.rotate(out.Dense[from*n:to*n], a.Slice(from, to))
 			return struct{}{}
 		}
@@ -30,7 +30,11 @@ func (t *metric) apply(a *accel.Matrix) *accel.Matrix {
 		for j := from; j < to; j++ {
 			raw, row := fromrows.Dense(a, j, scratch), out.Dense[j*n:][:n]
 			for k, column := range t.Kept {
-				row[k] = t.entry(k, raw[column])
+				if v := t.entry(k, raw[column]); t.Basis == nil {
+					row[k] = v
+				} else {
+					simd.Axpy(v, t.Basis[k*n:][:n], row)
+				}
 			}
 		}
 		return struct{}{}
@@ -38,7 +42,7 @@ func (t *metric) apply(a *accel.Matrix) *accel.Matrix {
 	return out
 }
 
-// rotate is apply for a metric with a basis. It multiplies four centred rows at a time by the basis,
+// rotate is apply for a metric with a basis, on rows enough to repay a copy of that. It multiplies four centred rows at a time by the basis,
 // whose rows have been divided by their scales.
 func (t *metric) rotate(dst []float64, a *accel.Matrix) {
 	n, stride := len(t.Kept), simd.Pad(len(t.Kept))

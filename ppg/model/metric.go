@@ -38,8 +38,11 @@ func fitMetric(m *moments, spec Spec, features int, ridge float64) (t metric, sq
 			ridge = 0
 		}
 		// Centring a column that is mostly zero would fill it in, and gain little.
-		density, centre := m.nonzeros[k]/m.rows, 0.0
-		if spec.Intercept && (m.full || density > 0.5) {
+		density, centre := 1.0, 0.0
+		if !m.full {
+			density = m.nonzeros[k] / m.rows
+		}
+		if spec.Intercept && density > 0.5 {
 			centre, density = mean, 1
 		}
 		variance := m.product(k, k, centre, centre)
@@ -50,9 +53,6 @@ func fitMetric(m *moments, spec Spec, features int, ridge float64) (t metric, sq
 				continue
 			}
 			variance, density = max(1, 1e-6*mean*mean), 1
-		}
-		if m.full {
-			density = 1
 		}
 		// Rare columns are scaled halfway between their typical entry and their mean square.
 		scale := coarse(math.Sqrt(variance/math.Sqrt(density)+ridge), 12)

@@ -17,22 +17,32 @@ import (
 type moments struct {
 	rows     float64
 	mean     []float64
-	nonzeros []float64 // not counted if full, since whitening fills every column in
+	nonzeros []float64 // empty if full, since whitening fills every column in
 	// scatter is Σ_j (a_j − mean)(a_j − mean)ᵀ: its diagonal, or if full, its lower
 	// triangle row by row.
 	scatter []float64
 	full    bool
 }
 
-func scatterSize(width int, full bool) int {
-	if full {
-		return gram.Size(width)
-	}
-	return width
+func newMoments(width int, full bool) *moments {
+	return momentsIn(make([]float64, momentsSize(width, full)), width, full)
 }
 
-func newMoments(width int, full bool) *moments {
-	return &moments{mean: make([]float64, width), nonzeros: make([]float64, width), scatter: make([]float64, scatterSize(width, full)), full: full}
+// momentsSize returns how many numbers moments take, with their count of rows.
+func momentsSize(width int, full bool) int {
+	if full {
+		return 1 + width + gram.Size(width)
+	}
+	return 1 + 3*width
+}
+
+// momentsIn returns the moments that the numbers hold, without copying them.
+func momentsIn(values []float64, width int, full bool) *moments {
+	m := &moments{rows: values[0], mean: values[1:][:width], scatter: values[1+width:], full: full}
+	if !full {
+		m.nonzeros, m.scatter = m.scatter[:width], m.scatter[width:]
+	}
+	return m
 }
 
 func measureMoments(data accel.Data, full bool) *moments {
@@ -73,20 +83,23 @@ func measurePart(data accel.Data, full bool) *moments {
 	m.mean = meanOfFirst(data, min(a.Rows, max(1024, a.Rows/64)))
 	centred, apart := make([]float64, a.Cols), make([]float64, a.Cols)
 	var scatter *gram.Sum
-	if full {
+	if full && a.Rows >= gram.BlockRows {
 		scatter = gram.NewSum(a.Cols, a.Rows)
 	}
 	for j := range a.Rows {
 		row, weight := fromrows.Dense(a, j, centred), data.Weight(j)
-		if full {
+		switch {
+		case !full:
+			m.addDiagonal(centred, weight, row)
+		case scatter != nil:
 			simd.Difference(centred, row, m.mean, 1)
 			scatter.Add(weight, centred)
-		} else {
-			m.addDiagonal(centred, weight, row)
+		default:
+			m.addOuter(weight, floats.SubTo(centred, row, m.mean))
 		}
 		simd.Axpy(weight/m.rows, centred, apart)
 	}
-	if full {
+	if scatter != nil {
 		m.scatter = scatter.Matrix()
 	}
 	m.addOuter(-m.rows, apart)
@@ -149,7 +162,7 @@ func (m *moments) product(j, k int, centreJ, centreK float64) float64 {
 }
 
 func (m *moments) MarshalBinary() ([]byte, error) {
-	data := make([]byte, 0, 8*(1+2*len(m.mean)+len(m.scatter)))
+	data := make([]byte, 0, 8*momentsSize(len(m.mean), m.full))
 	for _, part := range [][]float64{{m.rows}, m.mean, m.nonzeros, m.scatter} {
 		data = blob.AppendFloats(data, part)
 	}
@@ -161,7 +174,7 @@ func decodeMoments(data []byte, width int, full bool) (*moments, error) {
 	if err != nil {
 		return nil, err
 	}
-	data, err = blob.Expand(parts[0], 8, 1+2*width+scatterSize(width, full))
+	data, err = blob.Expand(parts[0], 8, momentsSize(width, full))
 	if err != nil {
 		return nil, err
 	}
@@ -169,5 +182,5 @@ func decodeMoments(data []byte, width int, full bool) (*moments, error) {
 	if err != nil || values[0] <= 0 {
 		return nil, blob.ErrMalformed
 	}
-	return &moments{rows: values[0], mean: values[1:][:width], nonzeros: values[1+width:][:width], scatter: values[1+2*width:], full: full}, nil
+	return momentsIn(values, width, full), nil
 }
