@@ -229,8 +229,9 @@ func (k *walk) sendToken(place int, at position, h *hop) {
 
 // mixingNoise returns the share of a step |δ| that all n peers' rounding together may reach in an
 // accelerated lap, where it disturbs the residuals that are to cancel. With many peers most of δ
-// cancels in z̄, whose own move must still show through the noise.
-func mixingNoise(n float64) float64 { return 0.03 * min(1, max(0.1, 100/n)) }
+// cancels in z̄, whose own move must still show through the noise. Up to a few hundred, finer
+// rounding saves no laps.
+func mixingNoise(n float64) float64 { return 0.03 * min(1, max(0.1, 256*256/(n*n))) }
 
 // allowance is the squared error that one rounding may add to z̄. A visit changes z̄ by about
 // |δ|/n, and an error as large as that does not slow the plain method. |δ|² is α times the

@@ -40,7 +40,7 @@ func exits(script *testscript.TestScript, _ bool, args []string) {
 }
 
 func TestEveryCommandHasAValidExample(t *testing.T) {
-	example := regexp.MustCompile(`ppgnode ([^&|)\n]*)`)
+	example := regexp.MustCompile(`ppgnode ([^&|>)\n]*)`)
 	for _, command := range newRoot(newConsole(nil)).Commands() {
 		if !strings.Contains(command.UsageString(), "Examples:\n") || !strings.Contains(command.Example, command.CommandPath()) {
 			t.Errorf("%s has no example", command.Name())
