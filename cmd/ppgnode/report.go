@@ -195,6 +195,17 @@ func describeModel(m *model.Model) string {
 	if m.Tuning != nil {
 		text += " (by cross-validation)"
 	}
+	for _, role := range []struct {
+		name   string
+		column *dataset.Column
+	}{{"weights", m.Schema.Weights}, {"offset", m.Schema.Offset}, {"exposure", m.Schema.Exposure}} {
+		if role.column != nil {
+			text += fmt.Sprintf(", %s %.40q", role.name, role.column.Name)
+		}
+	}
+	if m.Problem.Balanced {
+		text += ", balanced"
+	}
 	if len(m.Sites) > 1 {
 		text += fmt.Sprintf(", an intercept for each of %d sites", len(m.Sites))
 	}

@@ -101,6 +101,7 @@ func (j *Job) Model(plan []byte, verdict ppg.Verdict) (*Model, error) {
 			m.Inference = a.inference(slices.Concat([]float64{intercept}, coefficients), verdict.Sums)
 		}
 	}
+	m.Warnings = append(m.Warnings, m.Inference.overdispersion()...)
 	m.Coefficients, m.Intercept = classes[0].Coefficients, classes[0].Intercept
 	if a.Softmax {
 		m.Softmax = classes

@@ -1,6 +1,7 @@
 package model
 
 import (
+	"fmt"
 	"math"
 	"slices"
 
@@ -49,6 +50,19 @@ type Term struct {
 }
 
 var ratioNames = map[accel.LossKind]string{accel.Logistic: "odds ratio", accel.Poisson: "rate ratio", accel.Gamma: "mean ratio"}
+
+// overdispersion warns if counts vary much more than a poisson model allows, beyond what chance explains.
+func (t *Inference) overdispersion() []string {
+	if t == nil || t.Ratio != ratioNames[accel.Poisson] {
+		return nil
+	}
+	freedom := float64(t.DegreesOfFreedom)
+	if t.Deviance < max(1.5*freedom, freedom+4*math.Sqrt(2*freedom)) {
+		return nil
+	}
+	return []string{fmt.Sprintf("the deviance is %.3g times its degrees of freedom, so the counts vary more than the poisson loss allows "+
+		"and the p-values and intervals claim too much; go by the robust standard errors", t.Deviance/freedom)}
+}
 
 // inference returns the table for the sums of a verdict, or nil if they hold none. The estimates are
 // the intercept's and then every column's.

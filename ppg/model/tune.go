@@ -159,7 +159,7 @@ func (a *agreed) tuning() *Tuning {
 func (a *agreed) tuningWarnings() []string {
 	switch {
 	case a.Folds != nil:
-		return []string{"the cross-validation did not finish, so the model is only the mean of the folds' latest fits"}
+		return []string{"the cross-validation did not finish, so the model is only the mean of the folds' latest fits, and the objective is their sum"}
 	case a.Penalties == nil:
 		return nil
 	case a.Curve.best() == 0:

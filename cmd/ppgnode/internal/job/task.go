@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"runtime"
+	"slices"
 
 	"github.com/ppgnode/ppgnode/accel"
 	"github.com/ppgnode/ppgnode/cmd/ppgnode/internal/hint"
@@ -130,9 +131,9 @@ func (t *Task) Product(plan []byte, verdict ppg.Verdict, own ...Data) (Product, 
 		if err != nil {
 			return Product{}, err
 		}
+		warnings := slices.Clone(m.Warnings) // the console words these itself
 		rewrite(m.Warnings)
-		facts, err := t.Linear.Facts(plan)
-		return Product{m.Save, m, m.Schema.Width, facts.Warnings, &m.Fitted}, err
+		return Product{m.Save, m, m.Schema.Width, warnings, &m.Fitted}, nil
 	}
 	var shards []*apps.Shard
 	for _, data := range own {
