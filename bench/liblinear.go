@@ -56,8 +56,10 @@ func (b *bench) liblinear(p *loaded, s setting) (outcome, error) {
 
 	modelPath, cost := filepath.Join(dir, "model"), 1/(p.spec.L2*float64(p.rows.N))
 	arguments := append(strings.Fields(s.String()), "-q", "-c", fmt.Sprint(cost), p.path, modelPath)
+	command := exec.Command("liblinear-train", arguments...)
+	command.Env = append(os.Environ(), "OPENBLAS_NUM_THREADS=1") // its vectors are short, and idle threads would slow it
 	start := time.Now()
-	if output, err := exec.Command("liblinear-train", arguments...).CombinedOutput(); err != nil {
+	if output, err := command.CombinedOutput(); err != nil {
 		return outcome{}, fmt.Errorf("liblinear-train (Debian's liblinear-tools): %w %s", err, output)
 	}
 	o := outcome{Total: time.Since(start)}

@@ -97,12 +97,17 @@ func (f *shardFolds) testing(fold int) []float64 {
 	return f.weighted(factors)
 }
 
+// trainingFactors returns what each fold's rows count for in the fit that leaves one out.
+func (f *shardFolds) trainingFactors(fold int) []float64 {
+	factors := slices.Repeat([]float64{1 / (1 - f.shares[fold])}, len(f.shares))
+	factors[fold] = 0
+	return factors
+}
+
 // training returns the rows' weights in the fit that leaves a fold out. Over all peers they make the
 // mean of the other folds' rows.
 func (f *shardFolds) training(fold int) []float64 {
-	factors := slices.Repeat([]float64{1 / (1 - f.shares[fold])}, len(f.shares))
-	factors[fold] = 0
-	return f.weighted(factors)
+	return f.weighted(f.trainingFactors(fold))
 }
 
 // weighted returns each row's own weight times its fold's factor.

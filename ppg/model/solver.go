@@ -46,6 +46,9 @@ func (c *classLoss) byNewton() *newton.Shard {
 // only finish what it has left.
 func startAtOptimum(problem *ppg.Problem, tolerance float64) {
 	loss := lossOf(problem.Terms[0])
+	if loss.folds != nil && !loss.alone {
+		loss.modelFolds()
+	}
 	loss.alone, problem.Start = true, nil
 	for c, class := range loss.classes {
 		penalty := newton.Penalty{L1: loss.part(loss.penalty.l1, c), L2: loss.part(loss.penalty.l2, c), Centre: make([]float64, loss.block)}
@@ -132,15 +135,26 @@ func (s *shardLoss) repairByModels(step []float64, t ppg.Testimony) (slope []flo
 	return slope, offset
 }
 
-// heldOutByModels is [shardLoss.heldOut]. With the squared loss it reads the rows once for the whole path.
+// modelFolds gives each class a solver of the rows that it holds out. With the squared loss, one pass for each
+// of those gives every model that the whole path needs.
+func (s *shardLoss) modelFolds() {
+	perFold := len(s.classes) / len(s.folds.shares)
+	var heldOut []*newton.Shard
+	for c := range s.classes {
+		class := &s.classes[c]
+		class.heldOut = class.byNewton().Reweighted(s.folds.testing(c / perFold))
+		heldOut = append(heldOut, class.heldOut)
+	}
+	for fold := 0; fold < len(heldOut) && perFold == 1; fold++ {
+		s.classes[fold].byNewton().Assemble(heldOut, s.folds.trainingFactors(fold))
+	}
+}
+
+// heldOutByModels is [shardLoss.heldOut], after modelFolds.
 func (s *shardLoss) heldOutByModels(x []float64) []float64 {
 	sums, perFold := make([]float64, len(s.folds.shares)), len(s.classes)/len(s.folds.shares)
-	for c := range s.classes {
-		class, fold := &s.classes[c], c/perFold
-		if class.heldOut == nil {
-			class.heldOut = class.byNewton().Reweighted(s.folds.testing(fold))
-		}
-		sums[fold] = min(sums[fold]+class.heldOut.Value(s.part(x, c)), overflowed)
+	for c, class := range s.classes {
+		sums[c/perFold] = min(sums[c/perFold]+class.heldOut.Value(s.part(x, c)), overflowed)
 	}
 	return sums
 }

@@ -278,3 +278,21 @@ func BenchmarkPathBytes(b *testing.B) {
 		})
 	}
 }
+
+// On so many rows a lone machine follows the path by Newton's method, with the folds' models assembled from
+// their parts. The paper's plain iteration reads the rows for each fold, and must find the same curve.
+func TestALonePathAgreesWithThePlainIteration(t *testing.T) {
+	testenv.SkipIfShort(t)
+	for _, spec := range []Spec{{Loss: "squared", Tune: "l1", Intercept: true}, {Loss: "logistic", Tune: "l2", Folds: 3, Intercept: true}} {
+		table, tunings := tableOf(sampleRows(spec, 1500, 1)), []*Tuning{}
+		for _, plain := range []bool{true, false} {
+			job := testenv.Must(NewJob(spec, nil))
+			result, plan, err := job.Solve(t.Context(), "tall", table, ppg.Solver{Options: ppg.Options{Tol: 1e-10, Plain: plain}})
+			testenv.Check(t, err)
+			tunings = append(tunings, testenv.Must(job.Model(plan, result.Verdict)).Tuning)
+		}
+		for k, want := range tunings[0].Curve {
+			wantNear(t, fmt.Sprint(spec.Loss, " at ", want.Value), tunings[1].Curve[k].Loss, want.Loss, 1e-5)
+		}
+	}
+}

@@ -46,7 +46,7 @@ type classLoss struct {
 	data    accel.Data
 	shard   localSolver
 	audited float64       // the loss at the point of the last Audit
-	heldOut *newton.Shard // see [shardLoss.heldOutByModels]
+	heldOut *newton.Shard // see [shardLoss.modelFolds]
 }
 
 func (s *shardLoss) part(v []float64, class int) []float64 { return v[class*s.block:][:s.block] }

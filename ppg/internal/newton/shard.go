@@ -56,6 +56,26 @@ func (s *Shard) Reweighted(weights []float64) *Shard {
 	return NewShard(data, s.threads, s.rowNorm)
 }
 
+// Assemble spares a new shard of the squared loss its pass, given new shards of the same rows whose
+// weights, times the factors, add up to its own. For other losses it does nothing.
+func (s *Shard) Assemble(parts []*Shard, factors []float64) {
+	if !s.isQuadratic() {
+		return
+	}
+	dim := s.data.Dim()
+	zero := make([]float64, dim)
+	s.anchor, s.curvature = &tangent{zero, 0, make([]float64, dim)}, &curvature{zero, make([]float64, gram.Size(dim)), 0}
+	for k, part := range parts {
+		if part.anchor == nil {
+			part.moveAnchor(zero)
+		}
+		s.anchor.value += factors[k] * part.anchor.value
+		s.curvature.mean += factors[k] * part.curvature.mean
+		floats.AddScaled(s.anchor.gradient, factors[k], part.anchor.gradient)
+		floats.AddScaled(s.curvature.hessian, factors[k], part.curvature.hessian)
+	}
+}
+
 // Prox sets dst to prox_{αg}(v), to within the root of effort.Tolerance of how far that is from the last result.
 func (s *Shard) Prox(dst, v []float64, alpha float64, effort accel.Effort) {
 	if s.anchor == nil {
@@ -77,9 +97,6 @@ func (s *Shard) SetPoint(x []float64) { s.point = slices.Clone(x) }
 
 // Value returns the mean loss at x.
 func (s *Shard) Value(x []float64) float64 {
-	if s.anchor == nil && s.isQuadratic() {
-		s.moveAnchor(x) // so that later values need no pass
-	}
 	return s.tangentAt(x).value
 }
 
