@@ -169,7 +169,7 @@ func (s study) judgeMetrics(t *testing.T, m *Model, tol float64) {
 
 func TestUnevenPeersAgreeWithStatsmodelsAndScikitLearn(t *testing.T) {
 	for _, s := range studies() {
-		if testing.Short() && !s.invented() {
+		if testing.Short() && (!s.invented() || s.Curve != nil) {
 			continue
 		}
 		t.Run(s.Name, func(t *testing.T) {
