@@ -40,7 +40,9 @@ func run() error {
 	pflag.IntSliceVar(&s.peers, "peers", s.peers, "the `numbers` of peers in the plots against them")
 	pflag.StringVar(&s.cache, "cache", "", "keep results in this `directory`, and take them from it in place of a run")
 	pflag.StringSliceVar(&s.again, "again", nil, "with --cache: `methods` to run all the same, because their code has changed")
-	only := pflag.StringSlice("only", names, "the `sections` to measure")
+	// The million peers of the section "speed" run only on request, since they may take hours.
+	usual := slices.DeleteFunc(slices.Clone(names), func(name string) bool { return name == "speed" })
+	only := pflag.StringSlice("only", usual, "the `sections` to measure")
 	chosen := pflag.StringSlice("methods", nil, "the `rivals` to compare with (default: all)")
 	pflag.Parse()
 	if *chosen != nil {
