@@ -2,10 +2,9 @@ package sim
 
 import (
 	"slices"
-	"sync"
-	"sync/atomic"
 	"time"
 
+	"github.com/ppgnode/ppgnode/internal/parallel"
 	"github.com/ppgnode/ppgnode/ppg"
 )
 
@@ -74,7 +73,7 @@ func (e *engine) runWindow(limit time.Duration) bool {
 	for len(w.lanes) < count {
 		w.lanes = append(w.lanes, new(lane))
 	}
-	inParallel(count, e.Workers, func(k int) { e.runLane(w.lanes[k], w.keys[w.border(k, count):w.border(k+1, count)], until) })
+	parallel.For(count, e.Workers, func(k int) { e.runLane(w.lanes[k], w.keys[w.border(k, count):w.border(k+1, count)], until) })
 	clear(w.events)
 
 	before := e.events
@@ -130,26 +129,4 @@ func (e *engine) empty(l *lane) {
 	}
 	clear(l.outbox)
 	l.outbox = l.outbox[:0]
-}
-
-// inParallel calls do for each number below n, on up to that many goroutines.
-func inParallel(n, workers int, do func(k int)) {
-	if min(n, workers) <= 1 {
-		for k := range n {
-			do(k)
-		}
-		return
-	}
-	var taken atomic.Int64
-	work := func() {
-		for k := int(taken.Add(1)); k <= n; k = int(taken.Add(1)) {
-			do(k - 1)
-		}
-	}
-	var working sync.WaitGroup
-	for range min(n, workers) - 1 {
-		working.Go(work)
-	}
-	work()
-	working.Wait()
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/ppgnode/ppgnode/gossip"
 	"github.com/ppgnode/ppgnode/internal/graph"
+	"github.com/ppgnode/ppgnode/internal/parallel"
 	"github.com/ppgnode/ppgnode/ppg"
 )
 
@@ -103,7 +104,7 @@ func (w *World) Parallel(work func(peer int)) {
 		total += term.Work
 	}
 	workers := max(1, min(w.setup.Workers, n, total/leastShare))
-	inParallel(workers, workers, func(k int) {
+	parallel.For(workers, workers, func(k int) {
 		for peer := k * n / workers; peer < (k+1)*n/workers; peer++ {
 			work(peer)
 		}

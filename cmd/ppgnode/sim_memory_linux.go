@@ -3,7 +3,7 @@ package main
 import (
 	"runtime"
 
-	"golang.org/x/sys/unix"
+	"github.com/ppgnode/ppgnode/internal/hugepage"
 )
 
 // preferHugePages asks for huge pages under so many bytes of the heap to come, which saves the
@@ -14,8 +14,7 @@ func preferHugePages(bytes int64) {
 	const block = 64 << 20
 	blocks := make([][]byte, bytes/block)
 	for k := range blocks {
-		blocks[k] = make([]byte, block)
-		_ = unix.Madvise(blocks[k], unix.MADV_HUGEPAGE) // it is only a hint
+		blocks[k] = hugepage.Make[byte](block, block)
 	}
 	clear(blocks)
 	runtime.GC()

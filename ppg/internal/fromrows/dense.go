@@ -1,10 +1,8 @@
 package fromrows
 
 import (
-	"sync"
-	"sync/atomic"
-
 	"github.com/ppgnode/ppgnode/accel"
+	"github.com/ppgnode/ppgnode/internal/parallel"
 )
 
 // Dense returns a row with all its zeros: the matrix's own numbers if it stores them so, and otherwise
@@ -30,17 +28,6 @@ func InParts[T any](threads, rows, work int, do func(from, to int) T) []T {
 		parts *= 2
 	}
 	results := make([]T, parts)
-	var taken atomic.Int64
-	serve := func() {
-		for part := int(taken.Add(1)) - 1; part < parts; part = int(taken.Add(1)) - 1 {
-			results[part] = do(part*rows/parts, (part+1)*rows/parts)
-		}
-	}
-	var others sync.WaitGroup
-	for range min(threads, parts) - 1 {
-		others.Go(serve)
-	}
-	serve()
-	others.Wait()
+	parallel.For(parts, threads, func(part int) { results[part] = do(part*rows/parts, (part+1)*rows/parts) })
 	return results
 }
